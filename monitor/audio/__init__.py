@@ -1,0 +1,1 @@
+"""Getting audio in: files, pipes, sound cards and network streams."""

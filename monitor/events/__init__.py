@@ -1,0 +1,1 @@
+"""Events: their type, the log, publishing and subscribing."""

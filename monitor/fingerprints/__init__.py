@@ -1,0 +1,1 @@
+"""Fingerprint methods, one file each, behind the protocol in `method`."""

@@ -1,0 +1,59 @@
+"""What a fingerprint method gives the index and the matcher.
+
+One matcher serves every method, and it works on 64-bit words. A method describes each frame of audio by 64 signed
+*contrasts*. Their signs are the bits of the frame's word, and their sizes say how firm each bit is.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+BITS = 64
+
+
+class Extractor(Protocol):
+    """Turns audio into frames as it comes. Any chunking of the same audio gives the same frames."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """Take mono float32 samples at the method's rate, any number; give a row for each frame they complete."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A fingerprint method. Frame `n` of a stream describes samples `n * hop` up to `n * hop + span`."""
+
+    name: str
+    summary: str
+    rate: float
+    """Samples a second that the extractors take."""
+    hop: int
+    span: int
+    stride: int
+    """The index keeps every `stride`-th frame of a reference."""
+    contrasts: Callable[[], Extractor]
+    """For references: (kept frames, 64) float32. Zero means no evidence, as in silence or a steady tone."""
+    words: Callable[[float], Extractor]
+    """For streams, given the largest shift as a ratio (0.1): (frames, variants) uint64. A zero word is no evidence."""
+    pitches: Callable[[float], tuple[float, ...]] = lambda max_shift: (1.0,)
+    """The pitch ratio that each variant of `words` undoes. Ascending."""
+    chance: float = 1.0
+    """How widely the agreement of unrelated audio scatters, relative to `cochlear`. Thresholds scale with it."""
+    values: Callable[[], Extractor] | None = None
+    """The paper's own sub-fingerprints, (frames, width) float32, if the index should keep them beside the words."""
+    settings: Mapping[str, float | str] = field(default_factory=dict)
+    """Whatever else decides the bits. The index records them, and is not used with other ones."""
+
+    @property
+    def hop_s(self) -> float:
+        return self.hop / self.rate
+
+    @property
+    def span_s(self) -> float:
+        return self.span / self.rate
+
+
+def pack(bits: np.ndarray) -> np.ndarray:
+    """(frames, 64) booleans as (frames,) uint64, column 0 in the lowest bit."""
+    return np.packbits(bits, axis=1, bitorder="little").view("<u8").reshape(-1)

@@ -1,0 +1,91 @@
+"""How kernels are compiled and cached, and the processor instructions that numba lacks."""
+
+import functools
+import logging
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic, is_jitted
+
+Kernel = Callable[..., Any]
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile to machine code that releases the GIL and is cached on disk. It checks no bounds."""
+    return _compile(function)
+
+
+def fast_kernel(function: Kernel) -> Kernel:
+    """A `kernel` that may reorder floating-point sums, so that reductions vectorise. Its input must be finite."""
+    return _compile(function, fastmath=True)
+
+
+def inner_kernel(function: Kernel) -> Kernel:
+    """A `kernel` that only other kernels call, and that allocates nothing: it skips reference counting."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _compile(function: Kernel, **options: bool) -> Kernel:
+    # numba keeps stale code when a callee in another file changes. It names its cache files after the
+    # function, so a name that holds a checksum of all the source involved makes the cache exact.
+    callees = {value.__qualname__ for value in function.__globals__.values() if is_jitted(value)}
+    checksum = zlib.crc32(repr(sorted(callees)).encode(), _checksum(function.__code__.co_filename))
+    function.__qualname__ += f"_{checksum:08x}"
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:  # no cache folder is writable
+        return jit()(function)
+
+
+@functools.cache
+def _checksum(filename: str) -> int:
+    return zlib.crc32(Path(filename).read_bytes())
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait of a first run, once."""
+
+    given = False
+
+    def on_start(self, event: event.Event) -> None:
+        if not self.given:
+            self.given = True
+            logging.getLogger("monitor").info("compiling for this machine; later runs start at once")
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    """`popcount(word)`: the number of set bits in a uint64, by the processor's own instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """`prefetch(array, index)`: start loading an item of a flat contiguous array, without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        instruction = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        read, keep_close, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        builder.call(instruction, [address, read, keep_close, is_data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate

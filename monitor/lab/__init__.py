@@ -1,0 +1,1 @@
+"""The papers' experiments: attacks, evaluation, the error model and authentication."""

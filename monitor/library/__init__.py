@@ -1,0 +1,1 @@
+"""The index on disk, and keeping it in step with the folder of references."""

@@ -1,0 +1,1 @@
+"""From a stream's fingerprints to airings."""

@@ -1,0 +1,1 @@
+"""Proof of play, and discovery of what else keeps airing."""

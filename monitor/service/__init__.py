@@ -1,0 +1,1 @@
+"""Config, and running streams and recordings: here or on a cluster."""
