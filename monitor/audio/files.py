@@ -1,0 +1,171 @@
+"""Recordings and references on disk, as people have them."""
+
+import logging
+import os
+import re
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
+from itertools import chain, groupby
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from monitor.audio import wav
+from monitor.audio.conditioner import Conditioner
+from monitor.audio.pcm import AudioError, Block
+from monitor.errors import MonitorError
+
+log = logging.getLogger("monitor")
+
+BLOCK_S = 2.0
+SHORTFALL_S = 0.25  # a file may miss its stated length by a few frames of padding without being truncated
+TAG_NAMES = {"tsrc": "isrc", "description": "comment"}
+
+AUDIO_SUFFIX = re.compile(
+    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|au|flac|mp[234a]|m4[abv]|aac|og[agv]|opus|wma|e?ac3|mov|mk[av]|webm|avi|mxf)",
+    re.IGNORECASE,
+)
+UNFINISHED_SUFFIX = re.compile(r"\.(part|partial|filepart|crdownload|download|tmp|bak)", re.IGNORECASE)
+AUDIO_START = re.compile(
+    rb"(RIFF|RF64|BW64)....(WAVE|AVI )|FORM....AIF|fLaC|OggS|ID3[\2-\4]|caff\0|\.snd\0|\x1aE\xdf\xa3|0&\xb2u|\0\0\1\xba"
+    rb"|....ftyp(?!hei|mif1|avif)"  # MP4, but not its picture formats
+    rb"|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]"  # an MPEG or ADTS frame, but not the mark of UTF-16 text
+    rb"|(G.{187}){4}",  # a transport stream
+    re.DOTALL,
+)
+
+
+class Recording:
+    """An audio or video file, read once from start to end. Every failure is a MonitorError that names it."""
+
+    rate: int
+    seconds: float | None  # as far as the header tells
+    truncated = False  # known once `blocks` has ended: the file is shorter than its header says
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._stated_s: float | None = None
+        self._damaged_s = 0.0
+        with self._named_errors(), ExitStack() as stack:
+            self._file = stack.enter_context(self.path.open("rb"))
+            self._source = stack.enter_context(closing(self._read()))
+            first = next(self._source, None)
+            if first is None:
+                raise AudioError("holds no audio: it is empty or truncated")
+            self._first, self.rate = first, first.rate
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @cached_property
+    def tags(self) -> dict[str, str]:
+        """Such as title, artist, album and isrc, under lower-case names."""
+        from monitor.audio.decoder import Decoder
+
+        try:
+            with self.path.open("rb") as file, closing(Decoder(file, live=True)) as decoder:
+                return {TAG_NAMES.get(name, name): text for name, text in decoder.tags.items() if text}
+        except (AudioError, OSError):
+            return {}
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The samples at `rate`, a few seconds at a time, as `Conditioner.push` takes them."""
+        frames = 0
+        with self._named_errors():
+            for samples in _at_rate(chain([self._first], self._source), self.rate):
+                frames += len(samples)
+                yield samples
+        read_s = frames / self.rate
+        if self._stated_s and read_s < self._stated_s - SHORTFALL_S:
+            self.truncated = True
+            log.warning("%s: truncated? It holds %.1f s of the %.1f s it states", self.path, read_s, self._stated_s)
+        if self._damaged_s:
+            log.warning("%s: %.2f s are damaged or missing, and count as silence", self.path, self._damaged_s)
+
+    def _read(self) -> Generator[Block, None, None]:
+        reader = wav.Lookahead(self._file)
+        self.seconds = None
+        if not reader.peek(1):
+            raise AudioError("the file is empty")
+        if header := wav.read_header(reader):
+            bytes_per_s = header.format.rate * header.format.frame_bytes
+            self._stated_s = header.data_bytes and header.data_bytes / bytes_per_s
+            if self._file.seekable():
+                self.seconds = _wav_bytes(self._file, header) / bytes_per_s
+            yield from wav.blocks(reader, header)
+            return
+        from monitor.audio.decoder import Decoder
+
+        if self._file.seekable():
+            self._file.seek(0)
+        with closing(Decoder(self._file if self._file.seekable() else reader)) as decoder:
+            self.seconds = decoder.seconds
+            self._stated_s = decoder.seconds if decoder.length_is_stated else None
+            yield from decoder.blocks(BLOCK_S)
+            self._damaged_s = decoder.damaged_s
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except AudioError as error:
+            raise MonitorError(f"{self.path}: {error}") from None
+        except OSError as error:
+            raise MonitorError(f"{self.path}: {(error.strerror or str(error)).lower()}") from None
+
+
+def _wav_bytes(file: BinaryIO, header: wav.Header) -> int:
+    """How many bytes of samples `wav.blocks` will find from the file's position on."""
+    start = file.tell()
+    present = file.seek(0, os.SEEK_END) - start
+    declared = min(header.data_bytes or present, present)
+    file.seek(start + declared)
+    tags_follow = wav.TRAILER.match(file.read(wav.TRAILER_BYTES))
+    file.seek(start)
+    return declared if tags_follow else present
+
+
+def _at_rate(blocks: Iterator[Block], rate: int) -> Iterator[np.ndarray]:
+    """Recordings of a stream may change their rate on the way."""
+    for own_rate, run in groupby(blocks, lambda block: block.rate):
+        if own_rate == rate:
+            yield from (block.samples for block in run)
+        else:
+            conditioner = Conditioner(own_rate, rate)
+            yield from (conditioner.push(block.samples) for block in run)
+            yield conditioner.flush()
+
+
+def read_mono(path: str | os.PathLike[str], rate: int, max_seconds: float = float("inf")) -> np.ndarray:
+    """A whole file as mono float32 at `rate`. One longer than `max_seconds` is refused."""
+    with Recording(path) as recording:
+        conditioner = Conditioner(recording.rate, rate)
+        parts, frames = [], 0
+        for samples in recording.blocks():
+            frames += len(samples)
+            if max(recording.seconds or 0, frames / recording.rate) > max_seconds:
+                raise MonitorError(f"{path}: longer than the limit of {max_seconds / 60:g} minutes")
+            parts.append(conditioner.push(samples))
+        return np.concatenate([*parts, conditioner.flush()])
+
+
+def is_stray(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is not meant as audio: hidden, an unfinished download, or audio neither by name nor content."""
+    path = Path(path)
+    if path.name.startswith((".", "~$")) or UNFINISHED_SUFFIX.fullmatch(path.suffix):
+        return True
+    if path.exists() and not path.is_file():
+        return True
+    if AUDIO_SUFFIX.fullmatch(path.suffix):
+        return False
+    try:
+        with path.open("rb") as file:
+            return not AUDIO_START.match(file.read(1024))
+    except OSError:
+        return True

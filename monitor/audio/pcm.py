@@ -1,0 +1,94 @@
+"""Uncompressed samples: their formats, the limits on them, and the blocks in which all audio arrives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from monitor.errors import MonitorError, UsageError
+
+MIN_RATE, MAX_RATE = 4_000, 384_000
+MAX_CHANNELS = 64  # a MADI card
+READ_BYTES = 1 << 19  # large enough to hide Python's cost for each block, small enough to stay in the cache
+
+# FFmpeg's names, and numpy's. 24-bit samples are widened to 32 as they are read.
+ENCODINGS = {
+    "u8": "u1",
+    "s8": "i1",
+    **{
+        f"{kind}{bits}{order}": f"{mark}{code}{4 if bits == 24 else bits // 8}"
+        for kind, code, widths in (("s", "i", (16, 24, 32)), ("f", "f", (32, 64)))
+        for bits in widths
+        for order, mark in (("le", "<"), ("be", ">"))
+    },
+}
+
+
+class AudioError(MonitorError):
+    """Audio could not be had. The message gives the cause alone: whoever knows the file or stream adds its name."""
+
+
+class Block(NamedTuple):
+    """Consecutive samples of one format."""
+
+    rate: int
+    samples: np.ndarray  # (frames, channels), float or integer
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes:
+        """Return at most `size` bytes, and none only at the end."""
+
+
+def check_limits(rate: int, channels: int) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise AudioError(f"a sample rate of {rate} Hz is outside the limits of {MIN_RATE} to {MAX_RATE} Hz")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise AudioError(f"{channels} channels are outside the limits of 1 to {MAX_CHANNELS}")
+
+
+@dataclass(frozen=True)
+class RawFormat:
+    """How interleaved samples without a header are laid out."""
+
+    encoding: str
+    rate: int
+    channels: int
+
+    @classmethod
+    def parse(cls, text: str) -> "RawFormat":
+        """Read the argument of `--raw`, such as "s16le:48000:2"."""
+        try:
+            encoding, rate, channels = text.lower().split(":")
+            raw = cls(encoding, int(rate), int(channels))
+            check_limits(raw.rate, raw.channels)
+        except ValueError:
+            raise UsageError(f"--raw {text}: write ENCODING:RATE:CHANNELS, such as s16le:48000:2") from None
+        except AudioError as error:
+            raise UsageError(f"--raw {text}: {error}") from None
+        if encoding not in ENCODINGS:
+            raise UsageError(f"--raw {text}: the encoding must be one of {', '.join(ENCODINGS)}")
+        return raw
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.channels * int(self.encoding[1:3]) // 8
+
+    def blocks(self, reader: Readable) -> Iterator[Block]:
+        """Read to the end, a block for each read. A last, incomplete frame is dropped."""
+        rest = b""
+        while data := reader.read(READ_BYTES):
+            data = rest + data
+            whole = len(data) - len(data) % self.frame_bytes
+            rest = data[whole:]
+            if whole:
+                yield Block(self.rate, self._unpack(data[:whole]).reshape(-1, self.channels))
+
+    def _unpack(self, data: bytes) -> np.ndarray:
+        dtype = ENCODINGS[self.encoding]
+        if "24" not in self.encoding:
+            return np.frombuffer(data, dtype)
+        # Read each sample with a byte of its neighbour as the lowest, then clear that byte.
+        padded = b"\0" + data if self.encoding.endswith("le") else data + b"\0"
+        return np.ndarray(len(data) // 3, dtype, padded, strides=3) & -256

@@ -1,0 +1,102 @@
+"""Uncompressed WAV and RF64, from a file or a pipe. Faster than FFmpeg, and not misled by a wrong length."""
+
+import re
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from monitor.audio.pcm import ENCODINGS, AudioError, Block, RawFormat, Readable, check_limits
+
+MAX_HEADER_BYTES = 1 << 26  # room for cover art
+PLACEHOLDER_BYTES = 0x7FFF_0000  # programs that cannot know the length write 0, or about 2 or 4 GB
+PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+# What may follow the samples: perhaps a byte of padding, then a chunk under 64 MB or an ID3 tag.
+TRAILER = re.compile(rb"\0?(?:[A-Za-z_][\w ]{3}...[\0-\3]|ID3[\2-\4]\0|TAG)", re.DOTALL)
+TRAILER_BYTES = 9
+
+
+class Header(NamedTuple):
+    format: RawFormat
+    data_bytes: int | None  # as declared, so possibly wrong
+
+
+class Lookahead:
+    """A reader that can show bytes before they are read, even from a pipe."""
+
+    def __init__(self, reader: Readable) -> None:
+        self._reader = reader
+        self._ahead = bytearray()
+
+    def peek(self, size: int, offset: int = 0) -> bytes:
+        """The `size` bytes from `offset` on; fewer only at the end."""
+        end = offset + size
+        while len(self._ahead) < end and (data := self._reader.read(end - len(self._ahead))):
+            self._ahead += data
+        return bytes(self._ahead[offset:end])
+
+    def read(self, size: int) -> bytes:
+        if not self._ahead:
+            return self._reader.read(size)
+        data = bytes(self._ahead[:size])
+        del self._ahead[:size]
+        return data
+
+
+def read_header(reader: Lookahead) -> Header | None:
+    """Move to the first sample of an uncompressed WAV. Anything else gives None, and stays unread."""
+    if not re.fullmatch(rb"(RIFF|RF64|BW64)....WAVE", reader.peek(12), re.DOTALL):
+        return None
+    offset, raw, long_size = 12, None, None
+    while offset < MAX_HEADER_BYTES and len(chunk := reader.peek(8, offset)) == 8:
+        name, size = struct.unpack("<4sI", chunk)
+        offset += 8
+        if name == b"data" and raw:
+            reader.read(offset)
+            return Header(raw, long_size or (size if 0 < size < PLACEHOLDER_BYTES else None))
+        if name == b"fmt ":
+            raw = _parse_format(reader.peek(min(size, 26), offset))
+        elif name == b"ds64":
+            long_size = int.from_bytes(reader.peek(8, offset + 8), "little")
+        if name == b"data" or not name[:1].isalpha() or size > MAX_HEADER_BYTES:
+            return None
+        offset += size
+        if size % 2 and reader.peek(1, offset) == b"\0":  # some writers forget the padding
+            offset += 1
+    raise AudioError("truncated: it ends within the WAV header")
+
+
+def _parse_format(chunk: bytes) -> RawFormat | None:
+    if len(chunk) < 16:
+        return None
+    tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", chunk)
+    if tag == EXTENSIBLE:
+        tag = int.from_bytes(chunk[24:26], "little")
+    check_limits(rate, channels)
+    width = -(-bits // 8) * 8
+    encoding = {PCM: "u8" if width == 8 else f"s{width}le", FLOAT: f"f{width}le"}.get(tag, "")
+    return RawFormat(encoding, rate, channels) if encoding in ENCODINGS else None
+
+
+def blocks(reader: Lookahead, header: Header) -> Iterator[Block]:
+    """The samples that follow `header`."""
+    return header.format.blocks(_Samples(reader, header.data_bytes))
+
+
+class _Samples:
+    """Ends at the declared length only if tags follow there. If more sound does, the length was wrong."""
+
+    def __init__(self, reader: Lookahead, declared_bytes: int | None) -> None:
+        self._reader = reader
+        self._left = declared_bytes
+
+    def read(self, size: int) -> bytes:
+        if self._left == 0:
+            following = self._reader.peek(TRAILER_BYTES)
+            if following == b"\0" or TRAILER.match(following):
+                return b""
+            self._left = None
+        if self._left is None:
+            return self._reader.read(size)
+        data = self._reader.read(min(size, self._left))
+        self._left -= len(data)
+        return data
