@@ -6,7 +6,7 @@ One matcher serves every method, and it works on 64-bit words. A method describe
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -18,6 +18,20 @@ class Extractor(Protocol):
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         """Take mono float32 samples at the method's rate, any number; give a row for each frame they complete."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How a method's paper compares its `values`. Every measure gives 1 for the same audio, and about 0 by chance."""
+
+    measure: Literal["bits", "correlation", "contour"]
+    """1 − 2 · bit error rate, or Pearson's r, at the best offset; or Pearson's r of whole recordings at one length."""
+    hop: int
+    """Samples from one row of values to the next."""
+    phases: int
+    """At how many starts within that hop a clip is tried."""
+    threshold: float
+    """The paper's least score for a match."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +55,9 @@ class Method:
     chance: float = 1.0
     """How widely the agreement of unrelated audio scatters, relative to `cochlear`. Thresholds scale with it."""
     values: Callable[[], Extractor] | None = None
-    """The paper's own sub-fingerprints, (frames, width) float32, if the index should keep them beside the words."""
+    """The paper's own sub-fingerprints, (rows, width) float32 or packed bits, for the index to keep too."""
+    comparison: Comparison | None = None
+    """Given along with `values`."""
     settings: Mapping[str, float | str] = field(default_factory=dict)
     """Whatever else decides the bits. The index records them, and is not used with other ones."""
 

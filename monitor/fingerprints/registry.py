@@ -13,6 +13,10 @@ DEFAULT_METHOD = "cochlear"
 # A method's name, and the module of this package that defines its `METHOD`.
 METHODS = {
     "cochlear": "cochlear",
+    "cpe": "cpe",
+    "lspe": "lspe",
+    "haitsma": "haitsma",
+    "ear": "ear",
 }
 
 

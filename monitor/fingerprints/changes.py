@@ -1,0 +1,54 @@
+"""Words for the matcher from any method's features: each bit says whether one feature rose between two frames."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.fingerprints.method import Extractor, pack
+from monitor.fingerprints.stages import Chain, Framer
+from monitor.jit import kernel
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Provides a `Method` with its `contrasts` and `words`."""
+
+    features: Callable[[], Extractor]
+    """Gives (frames, width) float64, and a row of zeros for silence."""
+    pairs: Sequence[tuple[int, int, int]]
+    """For each of the 64 bits: a feature's column, the earlier frame and the later one."""
+    steady: float
+    """Changes smaller than this share of the features themselves are a steady tone's, and no evidence."""
+    stride: int
+
+    @property
+    def reach(self) -> int:
+        """How many hops a word looks ahead of its first frame."""
+        return max(later for _, _, later in self.pairs)
+
+    def contrasts(self) -> Extractor:
+        return self._extractor(self.stride, lambda contrasts: contrasts)
+
+    def words(self, max_shift: float) -> Extractor:
+        return self._extractor(1, lambda contrasts: pack(contrasts > 0)[:, None])
+
+    def _extractor(self, stride: int, finish: Callable[[np.ndarray], np.ndarray]) -> Extractor:
+        pairs = np.array(self.pairs)
+        compare = Framer(self.reach + 1, stride, lambda windows: finish(_contrasts(windows, pairs, self.steady)))
+        return Chain(self.features(), compare)
+
+
+@kernel
+def _contrasts(windows: np.ndarray, pairs: np.ndarray, steady: float) -> np.ndarray:
+    contrasts = np.empty((len(windows), len(pairs)), np.float32)
+    for n, window in enumerate(windows):
+        change = size = 0.0
+        for bit in range(len(pairs)):
+            before, after = window[pairs[bit, 1], pairs[bit, 0]], window[pairs[bit, 2], pairs[bit, 0]]
+            contrasts[n, bit] = after - before
+            change += abs(after - before)
+            size += abs(before)
+        if change <= steady * size:
+            contrasts[n] = 0
+    return contrasts
