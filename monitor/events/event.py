@@ -39,3 +39,7 @@ class Event(Mapping[str, Any]):
     def to_json(self) -> str:
         """One line of ASCII, safe to print on any terminal."""
         return json.dumps(self._fields)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> "Event":
+        return Event(**json.loads(text))

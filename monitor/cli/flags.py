@@ -1,0 +1,49 @@
+"""The flags that mean the same in every command, and how they override the config."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from monitor.service.config import Config, Matching, check_flag, load_config
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "config": {"type": Path, "metavar": "FILE", "help": "the config (default: ./config.toml, if there is one)"},
+    "index": {"type": Path, "metavar": "PATH", "help": "the index (default: state/index)"},
+    "log": {"type": Path, "metavar": "PATH", "help": "the log of events and airings"},
+    "publish": {"metavar": "ENDPOINT", "help": "publish events here, as in tcp://127.0.0.1:5556"},
+    "method": {"metavar": "NAME", "help": "the fingerprint method (default: the index's own, or cochlear)"},
+    "max-shift": {
+        "type": float,
+        "metavar": "PERCENT",
+        "help": "how far tempo and pitch may be off (default 10, up to 30)",
+    },
+    "sensitivity": {"type": float, "metavar": "LEVEL", "help": "from -1 (strict) to 1 (eager); default 0"},
+    "stream": {"metavar": "NAME", "help": "the stream's name in events"},
+    "raw": {"metavar": "FORMAT:RATE:CHANNELS", "help": "the input is bare samples, as in s16le:48000:2"},
+    "timezone": {"metavar": "ZONE", "help": "the zone of times, as in Europe/Paris (default: this machine's)"},
+    "cluster": {"metavar": "ADDRESS", "help": "run on this Ray cluster; `local` starts one on this machine"},
+    "json": {"action": "store_true", "help": "print one JSON object a line"},
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", **_FLAGS[name])
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    """The config file's settings, overridden by whichever shared flags the command has and the user gave."""
+    config = load_config(getattr(args, "config", None))
+    matching = replace(config.matching, **_given(args, Matching, "method", "max_shift", "sensitivity"))
+    overrides = _given(args, Config, "index", "log", "publish", "timezone")
+    if overrides.get("publish", config.publish) != config.publish:
+        overrides["history"] = None  # the config's belongs to the config's endpoint
+    return replace(config, matching=matching, **overrides)
+
+
+def _given(args: argparse.Namespace, section: type, *keys: str) -> dict[str, Any]:
+    values = {key: value for key in keys if (value := getattr(args, key, None)) is not None}
+    for key, value in values.items():
+        check_flag(section, key, value)
+    return values

@@ -1,0 +1,22 @@
+"""What the log keeps about a stream besides its events."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from monitor.events.event import Event
+
+
+class Checkpoint(NamedTuple):
+    """How far a stream has been heard. Reports learn its outages from this, and a restart its open airings."""
+
+    stream: str
+    heard_from: float | None
+    """When the present unbroken stretch began, in seconds since 1970. It stays the same until the next gap."""
+    heard_until: float | None
+    """Both times are None in an undated replay."""
+    on_air: Sequence[Event] = ()
+    """For each airing under way, the `airing.ended` that it would get if listening stopped now."""
+    recording: str | None = None
+    """In a replay, what identifies the audio. None is live."""
+    finished: str | None = None
+    """At the end of a replay, what identifies the audio together with the references and settings."""

@@ -1,0 +1,123 @@
+"""Writing the log. One monitor does so at a time, and each write happens wholly or not at all."""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from monitor.errors import MonitorError
+from monitor.events.checkpoint import Checkpoint
+from monitor.events.event import Event
+from monitor.events.reader import LogReader
+from monitor.events.schema import log_errors
+from monitor.events.times import epoch
+
+
+class EventLog(LogReader):
+    """A log, created if need be and held against other writers until it is closed."""
+
+    def __init__(self, path: Path) -> None:
+        with ExitStack() as on_failure:
+            self._claim = _claim(path)
+            on_failure.callback(self._claim.close)
+            super().__init__(path, write=True)
+            self.last_seq: int = self.query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence")[0][0]
+            on_failure.pop_all()
+
+    def close(self) -> None:
+        super().close()
+        self._claim.close()
+
+    def append(self, events: Sequence[Event], checkpoints: Iterable[Checkpoint] = ()) -> list[Event]:
+        """Number the events and store them with the checkpoints. If it raises MonitorError, nothing was stored."""
+        with self._lock, log_errors(self.path):
+            numbered = [event.replace(seq=seq) for seq, event in enumerate(events, self.last_seq + 1)]
+            with self._db:
+                undated = {}
+                for checkpoint in (checkpoints := list(checkpoints)):
+                    if checkpoint.heard_from is None:
+                        undated[checkpoint.stream] = checkpoint.recording
+                for event in numbered:
+                    self._insert(event, undated.get(event.stream))
+                for checkpoint in checkpoints:
+                    self._save(checkpoint)
+            self.last_seq += len(numbered)
+        return numbered
+
+    def left_open(self) -> list[Event]:
+        """The `airing.ended` of each airing that is under way, as last checkpointed."""
+        return [Event.from_json(text) for (text,) in self.query("SELECT json FROM open_airings ORDER BY rowid")]
+
+    def live_until(self, stream: str) -> float | None:
+        """The time up to which live monitoring has accounted for a stream, if it ever did."""
+        return self.query("SELECT max(live_until) FROM streams WHERE name = ?", (stream,))[0][0]
+
+    def has_finished(self, key: str) -> bool:
+        return bool(self.query("SELECT 1 FROM replays WHERE key = ?", (key,)))
+
+    def _insert(self, event: Event, recording: str | None) -> None:
+        run = self._db.execute
+        run("INSERT INTO events VALUES (?, ?, ?)", (event.seq, event.type, event.to_json()))
+        if event.stream is not None:
+            run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (event.stream,))
+        if event.type == "airing.started":
+            run("INSERT OR REPLACE INTO open_airings VALUES (?, ?)", (event.id, _cut_off(event).to_json()))
+        elif event.type == "airing.ended":
+            run("DELETE FROM open_airings WHERE id = ?", (event.id,))
+            started_at = event.started_at and epoch(event.started_at)
+            row = (event.stream, event.reference, started_at, round(event.end - event.start, 3), event.coverage)
+            run("INSERT INTO airings VALUES (?, ?, ?, ?, ?, ?, ?)", (event.seq, *row, recording))
+        elif event.type == "stream.down":
+            self._insert_fault(event, event.time, event.time)
+        elif event.type == "stream.gap" and event.started_at:
+            self._insert_fault(event, event.started_at, event.ended_at)
+            if event.start is None:
+                self._account(event.stream, epoch(event.ended_at))
+
+    def _insert_fault(self, event: Event, started_at: str, ended_at: str) -> None:
+        row = (event.seq, event.stream, epoch(started_at), epoch(ended_at), event.get("reason"))
+        self._db.execute("INSERT INTO faults VALUES (?, ?, ?, ?, ?)", row)
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        run = self._db.execute
+        run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (checkpoint.stream,))
+        if checkpoint.heard_from is not None and checkpoint.heard_until is not None:
+            run(
+                "INSERT INTO heard VALUES (?, ?, ?)"
+                " ON CONFLICT (stream, started_at) DO UPDATE SET ended_at = max(ended_at, excluded.ended_at)",
+                (checkpoint.stream, checkpoint.heard_from, checkpoint.heard_until),
+            )
+            if checkpoint.recording is None:
+                self._account(checkpoint.stream, checkpoint.heard_until)
+        for ended in checkpoint.on_air:
+            run("UPDATE open_airings SET json = ? WHERE id = ?", (ended.to_json(), ended.id))
+        if checkpoint.finished:
+            run("INSERT OR IGNORE INTO replays VALUES (?)", (checkpoint.finished,))
+
+    def _account(self, stream: str, until: float) -> None:
+        self._db.execute("UPDATE streams SET live_until = ? WHERE name = ?", (until, stream))
+
+
+def _cut_off(started: Event) -> Event:
+    """How an airing ends if nothing more is ever known of it than its start."""
+    end = started.get("position", started.start)
+    ref_end = round(started.get("ref_start", 0) + (end - started.start) * started.get("tempo", 1), 3)
+    return started.replace(type="airing.ended", end=end, ref_end=ref_end, coverage=0.0, interrupted=True)
+
+
+def _claim(path: Path) -> sqlite3.Connection:
+    """Lock a file beside the log. SQLite's lock works on every system, and ends with the process however it dies."""
+    with log_errors(path):
+        if path.is_dir():
+            raise MonitorError(f"log {path}: this is a folder; name a file, as in {path / 'airings.db'}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        claim = sqlite3.connect(f"{path.resolve()}.lock", timeout=0, check_same_thread=False)
+        try:
+            claim.execute("PRAGMA journal_mode = OFF")
+            claim.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            claim.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise MonitorError(f"log {path}: another monitor is already using it") from None
+            raise
+    return claim
