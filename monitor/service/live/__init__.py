@@ -1,0 +1,1 @@
+"""Live monitoring: supervised streams, and the service that logs what they hear."""
