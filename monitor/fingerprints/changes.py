@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.fingerprints.method import Extractor, pack
+from monitor.fingerprints.method import BITS, Extractor, pack
 from monitor.fingerprints.stages import Chain, Framer
 from monitor.jit import kernel
+
+# For the scores of 64 candidate periods. Eight hops of 12.5 ms hold whole cycles of 50 and 60 Hz, so hum cancels.
+# Neighbouring candidates rise together: dealt out over the word, they leave more entropy in each run of bits.
+PERIOD_PAIRS = [(19 * bit % BITS, 0, 8) for bit in range(BITS)]
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import butter
 
-from monitor.fingerprints.changes import Changes
+from monitor.fingerprints.changes import PERIOD_PAIRS, Changes
 from monitor.fingerprints.method import BITS, Comparison, Extractor, Method
-from monitor.fingerprints.stages import SILENT_POWER, Chain, Filter, Framer
+from monitor.fingerprints.stages import SILENT_POWER, Chain, Filter, Framer, moving_average
 from monitor.jit import fast_kernel
 
 RATE = 16_000
@@ -19,7 +19,7 @@ MIN_CONFIDENCE = 0.5
 SMOOTHING_FRAMES = 7
 
 WORD_PERIODS = 40 + 4 * np.arange(BITS)  # in samples: the candidates whose scores give the matcher's bits
-WORD_HOPS = 8  # 100 ms holds whole cycles of 50 and 60 Hz, so hum does not change across it
+WORD_FRAMES = 5  # their scores are averaged over this many frames, half a hop apart, so that alignment matters little
 
 Estimator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Scores candidate periods (in samples) in low-passed frames (frames, FRAME), giving (frames, periods)."""
@@ -28,33 +28,30 @@ Estimator = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def periodicity_method(name: str, summary: str, estimator: Estimator, periods: np.ndarray, chance: float) -> Method:
     """The hash is the best of `periods` in each frame. The words say how each candidate's score is changing."""
 
-    def framed(describe: Callable[[np.ndarray], np.ndarray]) -> Extractor:
-        return Chain(Filter(LOW_PASS), Framer(FRAME, HOP, describe))
-
     def best_periods(frames: np.ndarray) -> np.ndarray:
         scores = estimator(frames, periods)
-        return np.where(scores.max(axis=1) >= MIN_CONFIDENCE, periods[scores.argmax(axis=1)], 0)
+        best = np.where(scores.max(axis=1) >= MIN_CONFIDENCE, periods[scores.argmax(axis=1)], 0)
+        return best[:, None].astype(np.float32)
 
-    def smoothed(windows: np.ndarray) -> np.ndarray:
-        return windows.mean(axis=1, keepdims=True).astype(np.float32)
+    def values() -> Extractor:
+        return Chain(Filter(LOW_PASS), Framer(FRAME, HOP, best_periods), moving_average(SMOOTHING_FRAMES))
 
-    changes = Changes(
-        features=lambda: framed(lambda frames: estimator(frames, WORD_PERIODS)),
-        pairs=[(column, 0, WORD_HOPS) for column in range(BITS)],
-        steady=0.05,
-        stride=2,
-    )
+    def scores() -> Extractor:
+        framer = Framer(FRAME, HOP // 2, lambda frames: estimator(frames, WORD_PERIODS))
+        return Chain(Filter(LOW_PASS), framer, moving_average(WORD_FRAMES, 2))
+
+    changes = Changes(scores, PERIOD_PAIRS, steady=0.05, stride=2)
     return Method(
         name=name,
         summary=summary,
         rate=RATE,
         hop=HOP,
-        span=FRAME + changes.reach * HOP,
+        span=FRAME + (WORD_FRAMES - 1) * HOP // 2 + changes.reach * HOP,
         stride=changes.stride,
         contrasts=changes.contrasts,
         words=changes.words,
         chance=chance,
-        values=lambda: Chain(framed(best_periods), Framer(SMOOTHING_FRAMES, 1, smoothed)),
+        values=values,
         comparison=Comparison("correlation", HOP, phases=2, threshold=0.5),
         settings={"predictor_floor": PREDICTOR_FLOOR},
     )

@@ -15,8 +15,10 @@ METHODS = {
     "cochlear": "cochlear",
     "cpe": "cpe",
     "lspe": "lspe",
+    "svd-mfcc": "svd_mfcc",
     "haitsma": "haitsma",
     "ear": "ear",
+    "ffmap": "ffmap",
 }
 
 

@@ -59,6 +59,10 @@ class Framer:
         return np.concatenate([self._describe(frames[at : at + BATCH_FRAMES].copy()) for at in batches])
 
 
+def moving_average(span: int, hop: int = 1) -> Extractor:
+    return Framer(span, hop, lambda windows: windows.mean(axis=1))
+
+
 def band_energies(frames: np.ndarray, window: np.ndarray, size: int, bank: np.ndarray) -> np.ndarray:
     """(frames, bands): the power spectrum of each windowed frame, by an FFT of `size`, weighted by (bands, bins)."""
     return _weigh(np.fft.rfft(frames * window, size), bank, np.argmax(bank > 0, axis=1), np.count_nonzero(bank, axis=1))

@@ -1,0 +1,69 @@
+"""The SVD-MFCC hash of Özer, Sankur, Memon and Anarım (2005): singular values of short blocks of cepstra."""
+
+import numpy as np
+
+from monitor.fingerprints.changes import Changes
+from monitor.fingerprints.method import BITS, Comparison, Extractor, Method
+from monitor.fingerprints.stages import SILENT_POWER, Chain, Framer, band_energies, moving_average
+from monitor.jit import kernel
+
+RATE = 16_000
+FRAME, HOP, FFT_SIZE = 400, 200, 512
+WINDOW = np.hamming(FRAME)
+MEL_FILTERS, COEFFICIENTS = 24, 13
+LOG_FLOOR = 1e-10
+BLOCK_FRAMES = 3  # disjoint blocks of three, with all three singular values, give the paper's 78 or so values a second
+SILENT_ENERGY = SILENT_POWER * np.sum(WINDOW**2) * FFT_SIZE / 2
+WORD_FLOOR = 1e-3  # for the matcher: weaker bands hold noise, or the flickering leakage of a steady tone
+
+_CORNERS_HZ = np.geomspace(700, 700 + RATE / 2, MEL_FILTERS + 2) - 700  # even steps in mels
+_BINS_HZ = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)
+_BANK = np.array([np.interp(_BINS_HZ, _CORNERS_HZ[m : m + 3], (0, 1, 0)) for m in range(MEL_FILTERS)])
+_COSINES = np.cos(np.pi * np.outer(np.arange(1, COEFFICIENTS + 1), np.arange(MEL_FILTERS) + 0.5) / MEL_FILTERS)
+
+
+def cepstra(floor_share: float = 0.0) -> Extractor:
+    """c(1) to c(13) for each frame. Zeros for silence. No band counts for less than `floor_share` of them all."""
+
+    def describe(frames: np.ndarray) -> np.ndarray:
+        return _transform(band_energies(frames, WINDOW, FFT_SIZE, _BANK), _COSINES, floor_share)
+
+    return Framer(FRAME, HOP, describe)
+
+
+@kernel
+def _transform(energies: np.ndarray, cosines: np.ndarray, floor_share: float) -> np.ndarray:
+    cepstra = np.zeros((len(energies), COEFFICIENTS))
+    for n, bands in enumerate(energies):
+        total = bands.sum()
+        if total < SILENT_ENERGY:
+            continue
+        for band, energy in enumerate(bands):
+            level = np.log(max(energy, floor_share * total, LOG_FLOOR))
+            for coefficient in range(COEFFICIENTS):
+                cepstra[n, coefficient] += level * cosines[coefficient, band]
+    return cepstra
+
+
+def _singular_values(blocks: np.ndarray) -> np.ndarray:
+    return np.linalg.svd(blocks, compute_uv=False).astype(np.float32)
+
+
+# Thirteen coefficients fill a word by being compared at five moments, three hops apart.
+_PAIRS = [(column, hop, hop + 4) for hop in range(0, 15, 3) for column in range(COEFFICIENTS)]
+_CHANGES = Changes(
+    lambda: Chain(cepstra(WORD_FLOOR), moving_average(BLOCK_FRAMES)), _PAIRS[:BITS], steady=0.07, stride=2
+)
+
+METHOD = Method(
+    name="svd-mfcc",
+    summary="singular values of mel cepstra",
+    rate=RATE,
+    hop=HOP,
+    span=FRAME + (BLOCK_FRAMES - 1 + _CHANGES.reach) * HOP,
+    stride=_CHANGES.stride,
+    contrasts=_CHANGES.contrasts,
+    words=_CHANGES.words,
+    values=lambda: Chain(cepstra(), Framer(BLOCK_FRAMES, BLOCK_FRAMES, _singular_values)),
+    comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=2 * BLOCK_FRAMES, threshold=0.5),
+)
