@@ -1,10 +1,11 @@
-"""ZeroMQ addresses."""
+"""ZeroMQ addresses, and what both ends agree on."""
 
 import re
 
 from monitor.errors import UsageError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+PAGE = 1_000  # events in one catch-up reply
 
 _TCP = re.compile(r"tcp://(?P<host>[^\s/]+):(?P<port>[0-9]{1,5})")
 _LOOPBACK = re.compile(r"localhost|127(\.[0-9]+){3}|\[::1\]")

@@ -83,17 +83,15 @@ class Journal:
         if self.alarm and self._held:
             raise MonitorError(f"{self.alarm}; {counted(len(self._held), 'event')} could not be logged")
 
-    def record(self, events: Iterable[Event], checkpoint: Checkpoint | None = None) -> None:
-        """Queue events, and with them (in one transaction) the checkpoint. An event without a `time` gets now."""
+    def record(self, events: Iterable[Event], *checkpoints: Checkpoint) -> None:
+        """Queue events, and with them (in one transaction) checkpoints. An event without a `time` gets now."""
         now = time.time()
         with self._holding:
             for event in events:
                 if self._admit(event, now):
                     self._held.append(event if event.time else event.replace(time=iso(now)))
-            if checkpoint and checkpoint.stream not in self._dropping_since:
-                if checkpoint.recording is None and checkpoint.heard_from is not None:
-                    checkpoint = checkpoint._replace(heard_from=max(checkpoint.heard_from, self._dropped_until))
-                self._checkpoints[checkpoint.stream, checkpoint.heard_from] = checkpoint
+            for checkpoint in checkpoints:
+                self._note(checkpoint)
             if self._held and not self.alarm:
                 self._wake.set()
 
@@ -150,6 +148,14 @@ class Journal:
         if not full and event.type == "airing.started":
             self._open_ids.add(event.id)
         return not full
+
+    def _note(self, checkpoint: Checkpoint) -> None:
+        """Keep the latest checkpoint of each stretch. Time in which events were dropped does not count as heard."""
+        if checkpoint.stream in self._dropping_since:
+            return
+        if self._dropped_until and checkpoint.recording is None and checkpoint.heard_from is not None:
+            checkpoint = checkpoint._replace(heard_from=max(checkpoint.heard_from, self._dropped_until))
+        self._checkpoints[checkpoint.stream, checkpoint.heard_from] = checkpoint
 
     def _release(self, count: int) -> None:
         """Forget events that are now logged. Time in which events were dropped goes on record as unheard."""

@@ -1,7 +1,7 @@
 """Writing the log. One monitor does so at a time, and each write happens wholly or not at all."""
 
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -21,22 +21,19 @@ class EventLog(LogReader):
             self._claim = _claim(path)
             on_failure.callback(self._claim.close)
             super().__init__(path, write=True)
-            self.last_seq: int = self.query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence")[0][0]
+            self.last_seq = self.newest_seq()
             on_failure.pop_all()
 
     def close(self) -> None:
         super().close()
         self._claim.close()
 
-    def append(self, events: Sequence[Event], checkpoints: Iterable[Checkpoint] = ()) -> list[Event]:
+    def append(self, events: Sequence[Event], checkpoints: Collection[Checkpoint] = ()) -> list[Event]:
         """Number the events and store them with the checkpoints. If it raises MonitorError, nothing was stored."""
         with self._lock, log_errors(self.path):
             numbered = [event.replace(seq=seq) for seq, event in enumerate(events, self.last_seq + 1)]
+            undated = {each.stream: each.recording for each in checkpoints if each.heard_from is None}
             with self._db:
-                undated = {}
-                for checkpoint in (checkpoints := list(checkpoints)):
-                    if checkpoint.heard_from is None:
-                        undated[checkpoint.stream] = checkpoint.recording
                 for event in numbered:
                     self._insert(event, undated.get(event.stream))
                 for checkpoint in checkpoints:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import zmq
 
 from monitor.errors import MonitorError
+from monitor.events.endpoints import PAGE
 from monitor.events.event import Event
 
-PAGE = 1_000  # events in one catch-up reply
 MAX_REQUEST_BYTES = 1_024  # a longer request gets an error
 MAX_FRAME_BYTES = 1 << 20  # and a peer that sends more than this is cut off before it is read
 JOIN_S = 0.3  # subscribers that were waiting for the monitor try again every 0.1 to 0.2 s

@@ -42,6 +42,10 @@ class LogReader:
         with self._lock, log_errors(self.path):
             return self._db.execute(sql, parameters).fetchall()
 
+    def newest_seq(self) -> int:
+        """The highest number ever given out, even if its event has since been deleted."""
+        return self.query("SELECT coalesce(max(seq), 0) FROM sqlite_sequence")[0][0]
+
     def events_after(self, seq: int, limit: int) -> list[Event]:
         rows = self.query("SELECT json FROM events WHERE seq > ? ORDER BY seq LIMIT ?", (seq, limit))
         return [Event.from_json(text) for (text,) in rows]

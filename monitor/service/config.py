@@ -10,7 +10,6 @@ from typing import Any, get_args, get_origin
 
 from monitor.errors import UsageError
 from monitor.events.endpoints import DEFAULT_ENDPOINT, check_endpoint
-from monitor.events.times import find_zone
 from monitor.fingerprints.registry import METHODS
 from monitor.text import suggestion
 
@@ -33,6 +32,12 @@ def _between(default: float | None, low: float, high: float) -> Any:
 def _check_method(name: str) -> None:
     if name not in METHODS:
         raise UsageError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+
+
+def _check_zone(name: str) -> None:
+    from monitor.service.times import load_zone
+
+    load_zone(name)
 
 
 def _check_address(address: str) -> None:
@@ -101,7 +106,7 @@ class Config:
     publish: str = _checked(DEFAULT_ENDPOINT, check_endpoint)
     history: str | None = _checked(None, check_endpoint)
     """None is the next port up from `publish`."""
-    timezone: str | None = _checked(None, find_zone)
+    timezone: str | None = _checked(None, _check_zone)
     """None is the machine's."""
     matching: Matching = Matching()
     streams: tuple[Stream, ...] = ()

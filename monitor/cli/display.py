@@ -1,0 +1,60 @@
+"""How a command shows events: as JSON lines, on the dashboard, or as plain lines."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import tzinfo
+
+from monitor.cli.output import print_json, print_line
+from monitor.cli.wording import sentence
+from monitor.events.endpoints import PAGE
+from monitor.events.event import Event
+from monitor.service.config import Config
+
+
+def can_draw() -> bool:
+    """Whether standard output is a terminal that can show the dashboard."""
+    return sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+def shown_zone(config: Config) -> tzinfo | None:
+    """The zone in which to show times. None is the machine's."""
+    if config.timezone is None:
+        return None
+    from monitor.service.times import load_zone
+
+    return load_zone(config.timezone)
+
+
+def line_printer(config: Config, as_json: bool) -> Callable[[Event], None]:
+    """Prints each event but `status`."""
+    zone = shown_zone(config)
+
+    def show(event: Event) -> None:
+        if event.type == "status":
+            return
+        if as_json:
+            print_json(event)
+        else:
+            print_line(sentence(event, zone))
+
+    return show
+
+
+@contextmanager
+def show_events(config: Config, as_json: bool, title: str | None = None) -> Iterator[Callable[[Event], None]]:
+    """A listener for the journal of a live monitor. Enter this before opening the journal."""
+    if as_json or not can_draw():
+        yield line_printer(config, as_json)
+        return
+    from monitor.cli.screen.board import Board
+    from monitor.cli.screen.terminal import Screen
+    from monitor.events.reader import LogReader
+
+    board = Board(title or config.publish, shown_zone(config))
+    if config.log.is_file():
+        with LogReader(config.log) as log:
+            board.recall(lambda seq: log.events_after(seq, PAGE), log.newest_seq())
+    with Screen(board) as screen:
+        yield screen.show

@@ -1,0 +1,56 @@
+"""Bring the index into line with a folder of references and its subfolders. Only new and changed files are read."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor.cli.flags import add_flags, config_from
+from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.wording import clock
+from monitor.service.config import Config
+from monitor.text import counted, logger
+
+if TYPE_CHECKING:
+    from monitor.library.sync import Changes
+
+EXAMPLES = """
+monitor index                         refs/ into state/index
+monitor index ~/spots --index spots.index
+monitor index --method cpe --index state/cpe
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help="default: refs/, or the index's own")
+    add_flags(parser, "config", "index", "method", "json")
+
+
+def run(args: argparse.Namespace) -> int:
+    from monitor.service.references import describer, open_library, references_folder
+
+    config = config_from(args)
+    folder = args.folder or references_folder(config, named=args.index is not None)
+    changes = update_index(config, folder)
+    library = open_library(config)
+    describer(library)  # a faulty catalogue is best pointed out now
+    count, seconds = len(library.references), sum(reference.seconds for reference in library.references)
+    changed = {kind: list(getattr(changes, kind)) for kind in ("added", "replaced", "removed")}
+    if args.json:
+        print_json({"references": count, "seconds": round(seconds, 3), "method": library.method.name, **changed})
+    else:
+        summary = ", ".join(f"{len(names):,} {kind}" for kind, names in changed.items() if names) or "nothing changed"
+        print_line(f"{config.index} holds {counted(count, 'reference')} ({clock(seconds)}) from {folder}: {summary}.")
+    return 1 if changes.errors else 0
+
+
+def update_index(config: Config, folder: Path) -> "Changes":
+    """Index the folder with a progress bar, and say what is wrong with any of its files."""
+    from monitor.library.sync import sync
+
+    with progress_bar("Indexing") as advance:
+        changes = sync(config.index, folder, config.matching.method, progress=advance)
+    for warning in changes.warnings:
+        logger.warning("%s", warning)
+    for error in changes.errors:
+        logger.error("%s", error)
+    return changes

@@ -1,0 +1,51 @@
+"""Which folder an index follows, and what is known about its references."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from monitor.errors import MonitorError, UsageError
+from monitor.library.library import Library
+from monitor.service.catalogue import Catalogue
+from monitor.service.config import Config
+from monitor.text import logger
+
+
+def references_folder(config: Config, named: bool) -> Path:
+    """The folder to keep `config.index` in step with. `named` says that the index was named with `--index`.
+
+    A named index follows the folder it was built from. So does the configured one while `refs` is empty or absent:
+    after `monitor index ~/spots`, that must not empty the index.
+    """
+    if not named and any(config.refs.glob("[!.]*")):
+        return config.refs
+    try:
+        folder = Library.open(config.index).folder
+    except MonitorError:  # there is no index yet, or whoever opens it next will say what is wrong
+        return config.refs
+    return folder if folder and (named or folder.is_dir()) else config.refs
+
+
+def open_library(config: Config) -> Library:
+    """The index as it stands, if it was made by the method asked for."""
+    library = Library.open(config.index)
+    wanted, made_by = config.matching.method, library.method.name
+    if wanted not in (None, made_by):
+        raise UsageError(f"{config.index} was made by the method {made_by}, not {wanted}; use another --index")
+    return library
+
+
+def describer(library: Library) -> Callable[[str], dict[str, str]]:
+    """Gives the `meta` of a reference by name: its row of the catalogue, over its audio tags."""
+    catalogue = Catalogue()
+    try:
+        if library.folder:
+            catalogue = Catalogue.load(library.folder)
+    except MonitorError as error:
+        logger.warning("%s; going on without the catalogue", error)
+    known = {reference.name: meta for reference in library.references if (meta := catalogue.describe(reference))}
+    return partial(_look_up, known)  # picklable, so that workers need not read the catalogue
+
+
+def _look_up(known: dict[str, dict[str, str]], name: str) -> dict[str, str]:
+    return known.get(name, {})
