@@ -1,0 +1,55 @@
+"""Finding references that hold the same sound, even in different formats."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from monitor.jit import kernel, popcount
+from monitor.library.library import Library
+from monitor.library.prints import MASK, WORD
+
+LENGTH_TOLERANCE_S = 0.2  # codecs add padding of their own
+NEAREST = 200  # of very many references with one length, only so many are compared
+BLOCK_S = 0.75  # two versions of a spot differ for at least this long
+# Frames of two copies may fall half a stride apart, which leaves little more than this. Music that two spots share
+# under different words stays below it.
+SAME_AGREEMENT = 0.3
+
+
+def duplicates(library: Library, names: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each of the named references that duplicates another, with that other. A pair is given once."""
+    references, frame_s = library.references, library.method.hop_s * library.method.stride
+    lengths = np.array([reference.sound_end - reference.sound_start for reference in references])
+    by_digest = {each.digest: each.name for each in references if each.name not in names}
+    known = np.array([reference.name not in names for reference in references], bool)
+    frames = [library.frames(reference)[round(reference.sound_start / frame_s) :] for reference in references]
+    block, reach = round(BLOCK_S / frame_s), round(LENGTH_TOLERANCE_S / frame_s)
+    for number in np.flatnonzero(~known):
+        reference = references[number]
+        near = np.flatnonzero(known & (np.abs(lengths - lengths[number]) <= LENGTH_TOLERANCE_S))[-NEAREST:]
+        alike = (references[other].name for other in near if _same(frames[number], frames[other], block, reach))
+        if twin := by_digest.get(reference.digest) or next(alike, None):
+            yield reference.name, twin
+        known[number] = True
+        by_digest.setdefault(reference.digest, reference.name)
+
+
+@kernel
+def _same(one: np.ndarray, other: np.ndarray, block: int, reach: int) -> bool:
+    """Whether, at some small offset, every block agrees."""
+    for offset in range(-reach, reach + 1):
+        first, end = max(0, -offset), min(len(one), len(other) - offset)
+        same, evidence = True, 0
+        for start in range(first, end, block):
+            compared = differing = 0
+            for n in range(max(first, min(start, end - block)), min(start + block, end)):
+                mask = one[n, MASK] & other[n + offset, MASK]
+                compared += popcount(mask)
+                differing += popcount((one[n, WORD] ^ other[n + offset, WORD]) & mask)
+            evidence += compared
+            if compared > 8 * block and compared - 2 * differing < SAME_AGREEMENT * compared:
+                same = False
+                break
+        if same and evidence > 16 * (end - first) > 0:
+            return True
+    return False

@@ -1,0 +1,60 @@
+"""Reading one file of the folder into a reference and its print."""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.audio.files import Recording
+from monitor.errors import MonitorError
+from monitor.fingerprints.method import Method
+from monitor.library.folder import Entry
+from monitor.library.manifest import Reference, Refusal
+from monitor.library.prints import Print, flaw, take_print
+
+MAX_REFERENCE_S = 3 * 3600
+MAX_TAG_LENGTH = 300  # lyrics and the like stay out of the manifest, which every run reads
+
+
+class Reading(NamedTuple):
+    reference: Reference
+    print: Print | None
+    """None if the content is what the index has already."""
+    truncated: bool = False
+
+
+def read_reference(folder: Path, entry: Entry, method: Method, known: Reference | None) -> Reading | Refusal:
+    """`known` is what the index has under this name."""
+    path = folder / entry.file
+    try:
+        with Recording(path) as recording:
+            _check_length(path, recording.seconds or 0)
+            with open(path, "rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+            if known and known.digest == digest:
+                return Reading(known._replace(file=entry.file, stamp=entry.stamp), None)
+            print_, extent = take_print(method, _blocks(recording), recording.rate)
+            tags = {name: text for name, text in recording.tags.items() if len(text) <= MAX_TAG_LENGTH}
+    except MonitorError as error:
+        return Refusal(entry.stamp, str(error), is_error=True)
+    except OSError as error:
+        return Refusal(entry.stamp, f"{path}: {error.strerror}", is_error=True)
+    if reason := flaw(method, print_, extent):
+        return Refusal(entry.stamp, f"{path}: cannot be recognised: {reason}", is_error=recording.truncated)
+    return Reading(Reference(entry.name, digest, *extent, tags, entry.file, entry.stamp), print_, recording.truncated)
+
+
+def _blocks(recording: Recording) -> Iterator[np.ndarray]:
+    """Headers do not always state a length, or the true one."""
+    frames = 0
+    for block in recording.blocks():
+        frames += len(block)
+        _check_length(recording.path, frames / recording.rate)
+        yield block
+
+
+def _check_length(path: Path, seconds: float) -> None:
+    if seconds > MAX_REFERENCE_S:
+        raise MonitorError(f"{path}: a reference may last at most {MAX_REFERENCE_S // 3600} hours; split it")

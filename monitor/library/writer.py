@@ -1,0 +1,95 @@
+"""Changing an index on disk, so that it opens whole at every moment."""
+
+import fcntl
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from monitor.errors import MonitorError
+from monitor.fingerprints.method import Method
+from monitor.library.manifest import DRAFT, FILENAME, Manifest, Reference
+from monitor.library.prints import Print
+from monitor.library.segment import CAPACITY, Segment
+
+LOCK = "lock"
+_SEGMENT_FILE = re.compile(r"([0-9a-f]{16})\.\w+\.npy")
+
+# Every segment costs every stream a look-up, so a new one absorbs those that are not much bigger than itself. That
+# keeps their number logarithmic, and most additions cheap.
+ABSORB_RATIO = 2
+ALWAYS_ABSORB = 200_000  # frames that merge within a few hundredths of a second
+MOST_VALUE_BYTES = 400 << 20  # with full frames, what bounds the memory of a build
+
+
+@contextmanager
+def locked(index: Path) -> Iterator[None]:
+    """Wait until no other process is changing the index. Makes its folder, but takes over none with other files."""
+    index.mkdir(parents=True, exist_ok=True)
+    if not (index / FILENAME).exists() and not all(_is_ours(path.name) for path in index.iterdir()):
+        raise MonitorError(f"{index}: this folder holds other files, so the index cannot go here")
+    with open(index / LOCK, "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _is_ours(filename: str) -> bool:
+    return (
+        filename in (LOCK, DRAFT, "lost+found") or filename.startswith(".") or bool(_SEGMENT_FILE.fullmatch(filename))
+    )
+
+
+class Writer:
+    """Collects changes to a locked index. They take effect at `commit`, or sooner when a segment fills up."""
+
+    def __init__(self, index: Path, manifest: Manifest, method: Method) -> None:
+        self.manifest, self.method = manifest, method
+        self.references = {reference.name: reference for reference in manifest.references}
+        self._index = index
+        self._pending: list[tuple[Reference, Print]] = []
+        self._frames = self._value_bytes = 0
+
+    def add(self, reference: Reference, print_: Print) -> None:
+        """Add a reference, or replace the one of that name."""
+        if self._frames + len(print_.frames) > CAPACITY or self._value_bytes > MOST_VALUE_BYTES:
+            self.commit()
+        self.references.pop(reference.name, None)
+        self._hold(reference, print_)
+
+    def commit(self) -> None:
+        self._absorb()
+        if self._pending:
+            segment = Segment.of([print_ for _, print_ in self._pending])
+            segment.save(self._index)
+            for place, (reference, _) in enumerate(self._pending):
+                self.references[reference.name] = reference._replace(segment=segment.name, place=place)
+            self._pending, self._frames, self._value_bytes = [], 0, 0
+        self.manifest.references = sorted(self.references.values())
+        self.manifest.write(self._index)
+        self._sweep()
+
+    def _hold(self, reference: Reference, print_: Print) -> None:
+        self._pending.append((reference, print_))
+        self._frames += len(print_.frames)
+        self._value_bytes += print_.values.nbytes
+
+    def _absorb(self) -> None:
+        """Move into the new segment what is left in small ones, and in ones whose references are mostly gone."""
+        members: dict[str, list[Reference]] = {}
+        for reference in self.references.values():
+            members.setdefault(reference.segment, []).append(reference)
+        for segment in sorted((Segment.load(self._index, name) for name in members), key=lambda each: len(each.frames)):
+            places = [reference.place for reference in members[segment.name]]
+            alive = int((segment.starts[1:] - segment.starts[:-1])[places].sum())
+            small = bool(self._pending) and alive <= max(ALWAYS_ABSORB, ABSORB_RATIO * self._frames)
+            fits = self._frames + alive <= CAPACITY and self._value_bytes + segment.values.nbytes <= MOST_VALUE_BYTES
+            if fits and (small or 2 * alive < segment.starts[-1] - segment.starts[0]):
+                for reference in members[segment.name]:
+                    self._hold(reference, segment.print_at(reference.place))
+
+    def _sweep(self) -> None:
+        """Delete segments that are no longer listed. Processes that have them mapped keep their view."""
+        listed = set(self.manifest.segment_names())
+        for path in self._index.iterdir():
+            if (found := _SEGMENT_FILE.fullmatch(path.name)) and found[1] not in listed:
+                path.unlink()
