@@ -1,51 +1,54 @@
 """Compressed audio, from a file, a pipe or a server, decoded by FFmpeg. Damage becomes silence of the same length."""
 
+import os
+import re
+from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import suppress
-from types import SimpleNamespace
+from itertools import chain
 from typing import Any
 
 import av
 import numpy as np
 
-from monitor.audio.pcm import AudioError, Block, Readable, check_limits
+from monitor.audio.pcm import AudioError, Block, Readable, UnknownFormat, check_limits
 
 # Formats without timestamps, and the byte that each of their frames begins with.
 SYNC_BYTES = {"mp3": 0xFF, "aac": 0xFF, "ac3": 0x0B, "eac3": 0x0B}
 MIN_HOLE_S = 0.015  # less is the rounding of timestamps, or a change of Vorbis block size
 MAX_HOLE_S = 600.0  # more is a new timeline, not damage
-MAX_FAILURES = 1000  # packets in a row: half a minute without a good one is no longer damage
+MAX_FAILURES = 1000  # in a row, before the rest of a container is given up
 SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
-# No protocol is allowed, so a playlist posing as audio can open neither a file nor a URL.
-OPTIONS = {"protocol_whitelist": "none"}
-# Probing waits for input: by default over a second of a live stream.
-LIVE_OPTIONS = {**OPTIONS, "probesize": "8192", "analyzeduration": "100000"}
-
-
-class FormatChanged(AudioError):
-    """The next link of a chained Ogg stream needs a new `Decoder`."""
+ID3_HEADER = re.compile(rb"(?:TAG.{125})?ID3[\2-\4]..([\0-\x7f]{4})", re.DOTALL)  # perhaps after a version 1 tag
 
 
 class Decoder:
-    """The main audio track of a container. The format is told from the content, never from a name."""
+    """The main audio track of a reader or of a seekable file descriptor. The format is told from the content alone.
 
-    def __init__(self, reader: Readable, *, live: bool = False) -> None:
-        methods = {name: getattr(reader, name) for name in ("read", "seek", "tell") if hasattr(reader, name)}
+    FFmpeg may open nothing by itself, so a playlist posing as audio reaches neither a file nor a URL.
+    """
+
+    def __init__(self, source: Readable | int) -> None:
+        self._reader = None
+        if isinstance(source, int):
+            os.lseek(source, 0, os.SEEK_SET)
+            target: Any = "fd:"
+            options = {"protocol_whitelist": "fd", "fd": str(source)}
+        else:
+            target = self._reader = _QuietReader(source)
+            options = {"protocol_whitelist": "none", "analyzeduration": "100000"}  # µs; the default waits for seconds
         try:
-            self._container: Any = av.open(
-                SimpleNamespace(**methods),
-                "r",
-                container_options=LIVE_OPTIONS if live else OPTIONS,
-                metadata_errors="surrogateescape",
-            )
+            self._container: Any = av.open(target, "r", container_options=options, metadata_errors="surrogateescape")
         except av.FFmpegError:
-            raise AudioError("not audio in a known format, or damaged or truncated at its start") from None
-        self._stream = self._container.streams.best("audio") or next(iter(self._container.streams.audio), None)
-        if self._stream is None or self._stream.codec_context is None:
+            self._raise_read_error()
+            raise UnknownFormat("not audio in a known format, or damaged or truncated") from None
+        tracks = [track for track in self._container.streams.audio if track.codec_context]
+        if not tracks:
             self.close()
-            raise AudioError("holds no audio that can be decoded")
-        self.damaged_s = 0.0
+            self._raise_read_error()
+            raise UnknownFormat("holds no audio that can be decoded")
+        self._stream: Any = max(tracks, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
 
     def close(self) -> None:
         self._container.close()
@@ -68,65 +71,79 @@ class Decoder:
         found = {**self._stream.metadata, **self._container.metadata}
         return {_text(key).lower(): _text(value) for key, value in found.items()}
 
-    def blocks(self, block_s: float) -> Iterator[Block]:
+    def blocks(self, block_s: float, *, trust_timestamps: bool = True) -> Iterator[Block]:
         """Decode to the end, in blocks of about `block_s`. If reading fails, all that came before is still given."""
-        fifo, form, size = av.AudioFifo(), None, 0
-        try:
-            for hole_s, frame in self._frames():
-                new_form = frame.sample_rate, frame.format.name, frame.layout.name
-                if hole_s or new_form != form:
-                    yield from _drain(fifo)
-                    check_limits(frame.sample_rate, frame.layout.nb_channels)
-                    yield from _silence(hole_s, frame)
-                    self.damaged_s += hole_s
-                    fifo, form, size = av.AudioFifo(), new_form, block_s * frame.sample_rate
-                frame.pts = None
-                fifo.write(frame)
-                if fifo.samples >= size:
-                    yield from _drain(fifo)
-        except (AudioError, OSError):
-            yield from _drain(fifo)
-            raise
+        fifo, form, block_frames = av.AudioFifo(), None, 0.0
+        for hole_s, frame in self._frames(trust_timestamps):
+            new_form = frame.sample_rate, frame.format.name, frame.layout.nb_channels
+            if hole_s or new_form != form:
+                yield from _drain(fifo)
+                check_limits(frame.sample_rate, frame.layout.nb_channels)
+                yield from _silence(hole_s, frame)
+                fifo, form, block_frames = av.AudioFifo(), new_form, block_s * frame.sample_rate
+            frame.pts = None
+            fifo.write(frame)
+            if fifo.samples >= block_frames:
+                yield from _drain(fifo)
         yield from _drain(fifo)
+        self._raise_read_error()
 
-    def _frames(self) -> Iterator[tuple[float, av.AudioFrame]]:
+    def _frames(self, trust_timestamps: bool) -> Iterator[tuple[float, av.AudioFrame]]:
         """Each good frame, with the seconds that were lost just before it."""
-        sync_byte = SYNC_BYTES.get(self._container.format.name)
-        timeline = _Timestamps(float(self._stream.time_base)) if sync_byte is None else _ByteCount(sync_byte)
+        timeline: _Timestamps | _ByteCount
+        if sync_byte := SYNC_BYTES.get(self._container.format.name):
+            timeline = _ByteCount(sync_byte)
+        else:
+            timeline = _Timestamps(float(self._stream.time_base), MAX_HOLE_S if trust_timestamps else 0.0)
         decode = self._stream.codec_context.decode
-        failures = 0
-        for packet in self._packets():
+        for packet in chain(self._packets(), [None]):  # None empties the codec
             try:
                 frames = decode(packet) if packet is None or timeline.admits(packet) else []
             except av.FFmpegError:
-                frames = []
-            failures = 0 if frames else failures + 1
-            if failures > MAX_FAILURES and sync_byte is None:
-                raise AudioError("the audio can no longer be decoded")
+                continue
             for frame in frames:
                 yield timeline.hole_before(frame, packet), frame
 
-    def _packets(self) -> Iterator[av.Packet | None]:
-        """The track's packets, going on past damage, and then None to empty the codec."""
-        changed = False
-        for _ in range(MAX_FAILURES):
+    def _packets(self) -> Iterator[av.Packet]:
+        """The track's packets, going on past damage."""
+        failures = 0
+        while failures < MAX_FAILURES:
             try:
-                yield from (packet for packet in self._container.demux(self._stream) if packet.size)
-                break
-            except av.InvalidDataError:
-                continue
-            except (av.FFmpegError, IndexError):  # IndexError: PyAV, at the end, of tracks that appeared on the way
-                changed = self._container.format.name == "ogg"
-                break
-        yield None
-        if changed:
-            raise FormatChanged("the format changed")
+                for packet in self._container.demux(self._stream):
+                    if not packet.size and packet.pts is None:  # PyAV's mark of the end
+                        return
+                    if packet.size:
+                        failures = 0
+                        yield packet
+                return
+            except av.FFmpegError:
+                failures += 1
+
+    def _raise_read_error(self) -> None:
+        if self._reader and self._reader.error:
+            raise self._reader.error
+
+
+class _QuietReader:
+    """Shows FFmpeg an error as the end of the input, and keeps it. PyAV would print it, or lose decoded audio."""
+
+    def __init__(self, reader: Readable) -> None:
+        self._reader = reader
+        self.error: BaseException | None = None
+
+    def read(self, size: int) -> bytes:
+        try:
+            return b"" if self.error else self._reader.read(size)
+        except BaseException as error:
+            self.error = error
+            return b""
 
 
 class _Timestamps:
     """Finds lost audio from the jumps in a container's timestamps."""
 
-    def __init__(self, tick_s: float) -> None:
+    def __init__(self, tick_s: float, max_hole_s: float) -> None:
+        self._max_hole_s = max_hole_s
         self._tick_s = tick_s
         self._expected_s: float | None = None
 
@@ -140,7 +157,7 @@ class _Timestamps:
         start_s = frame.pts * self._tick_s
         hole_s = 0.0 if self._expected_s is None else start_s - self._expected_s
         self._expected_s = start_s + frame.samples / frame.sample_rate
-        return hole_s if MIN_HOLE_S < hole_s < MAX_HOLE_S else 0.0
+        return hole_s if MIN_HOLE_S < hole_s < self._max_hole_s else 0.0
 
 
 class _ByteCount:
@@ -149,10 +166,18 @@ class _ByteCount:
     def __init__(self, sync_byte: int) -> None:
         self._sync_byte = sync_byte
         self._good_bytes = self._good_frames = 0
-        self._expected_byte = 0
+        self._expected_byte = self._tag_end_byte = 0
 
     def admits(self, packet: av.Packet) -> bool:
-        return memoryview(packet)[0] == self._sync_byte
+        """Whether it is a frame. Tags, as between files that were joined, are not, and neither are they lost time."""
+        data, position = memoryview(packet), packet.pos or 0
+        if position < self._tag_end_byte:
+            return False
+        if data[0] == self._sync_byte:
+            return True
+        self._tag_end_byte = position + id3_bytes(data)
+        self._expected_byte += id3_bytes(data)
+        return False
 
     def hole_before(self, frame: av.AudioFrame, packet: av.Packet | None) -> float:
         if packet is None or packet.pos is None:
@@ -165,24 +190,40 @@ class _ByteCount:
         return max(0, lost_frames) * frame.samples / frame.sample_rate
 
 
+def id3_bytes(data: bytes | memoryview) -> int:
+    """The length of the ID3 tags that `data` begins with, if any."""
+    header = ID3_HEADER.match(data)
+    return header.end() + sum(byte << 7 * place for place, byte in enumerate(header[1][::-1])) if header else 0
+
+
+def decrypt_aes(data: bytes, key: bytes, iv: int) -> bytes:
+    """Undo AES-128 in CBC mode, as HLS uses it."""
+    options = {"protocol_whitelist": "crypto,data", "key": key.hex(), "iv": f"{iv:032x}"}
+    try:
+        with av.open(f"crypto:data:a/b;base64,{b64encode(data).decode()}", "r", "data", options) as plain:
+            return b"".join(bytes(packet) for packet in plain.demux())
+    except av.FFmpegError:
+        raise AudioError("the HLS stream's key does not fit") from None
+
+
 def _drain(fifo: av.AudioFifo) -> Iterator[Block]:
     frame = fifo.read() if fifo.samples else None
     if frame is None:
         return
     dtype, channels = SAMPLE_TYPES[frame.format.packed.name], frame.layout.nb_channels
     # The planes are taken one by one, because `frame.planes` reads out of bounds at eight channels.
+    plane: Any = av.audio.plane.AudioPlane
     if frame.format.is_planar:
-        planes = [np.frombuffer(av.audio.plane.AudioPlane(frame, i), dtype, frame.samples) for i in range(channels)]
-        samples = np.stack(planes).T
+        samples = np.stack([np.frombuffer(plane(frame, i), dtype, frame.samples) for i in range(channels)]).T
     else:
-        samples = np.frombuffer(av.audio.plane.AudioPlane(frame, 0), dtype, frame.samples * channels)
-    yield Block(frame.sample_rate, samples.reshape(-1, channels))
+        samples = np.frombuffer(plane(frame, 0), dtype, frame.samples * channels).reshape(-1, channels)
+    yield Block(frame.sample_rate, samples)
 
 
 def _silence(seconds: float, like: av.AudioFrame) -> Iterator[Block]:
     rate = like.sample_rate
     for left in range(round(seconds * rate), 0, -rate):
-        yield Block(rate, np.zeros((min(left, rate), like.layout.nb_channels), np.float32))
+        yield Block(rate, np.zeros((min(left, rate), like.layout.nb_channels), np.float32), is_filler=True)
 
 
 def _text(tag: str) -> str:

@@ -12,9 +12,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from monitor.audio import wav
+from monitor.audio import containers, wav
 from monitor.audio.conditioner import Conditioner
-from monitor.audio.pcm import AudioError, Block
+from monitor.audio.pcm import AudioError, Block, Lookahead, RawFormat
 from monitor.errors import MonitorError
 
 log = logging.getLogger("monitor")
@@ -44,12 +44,13 @@ class Recording:
     seconds: float | None  # as far as the header tells
     truncated = False  # known once `blocks` has ended: the file is shorter than its header says
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], raw: str | None = None) -> None:
+        """`raw`, such as "s16le:48000:2", describes a file that has no header."""
         self.path = Path(path)
+        self._raw = RawFormat.parse(raw) if raw else None
         self._stated_s: float | None = None
-        self._damaged_s = 0.0
         with self._named_errors(), ExitStack() as stack:
-            self._file = stack.enter_context(self.path.open("rb"))
+            self._file = stack.enter_context(self.path.open("rb", buffering=0))
             self._source = stack.enter_context(closing(self._read()))
             first = next(self._source, None)
             if first is None:
@@ -69,46 +70,55 @@ class Recording:
         from monitor.audio.decoder import Decoder
 
         try:
-            with self.path.open("rb") as file, closing(Decoder(file, live=True)) as decoder:
+            with self.path.open("rb") as file, closing(Decoder(file.fileno())) as decoder:
                 return {TAG_NAMES.get(name, name): text for name, text in decoder.tags.items() if text}
         except (AudioError, OSError):
             return {}
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples at `rate`, a few seconds at a time, as `Conditioner.push` takes them."""
-        frames = 0
+        read_s = damaged_s = 0.0
         with self._named_errors():
-            for samples in _at_rate(chain([self._first], self._source), self.rate):
-                frames += len(samples)
-                yield samples
-        read_s = frames / self.rate
+            for block in _at_rate(chain([self._first], self._source), self.rate):
+                seconds = len(block.samples) / self.rate
+                read_s += seconds
+                damaged_s += seconds * block.is_filler
+                yield block.samples
         if self._stated_s and read_s < self._stated_s - SHORTFALL_S:
             self.truncated = True
             log.warning("%s: truncated? It holds %.1f s of the %.1f s it states", self.path, read_s, self._stated_s)
-        if self._damaged_s:
-            log.warning("%s: %.2f s are damaged or missing, and count as silence", self.path, self._damaged_s)
+        if damaged_s:
+            log.warning("%s: %.2f s are damaged or missing, and count as silence", self.path, damaged_s)
 
     def _read(self) -> Generator[Block, None, None]:
-        reader = wav.Lookahead(self._file)
+        reader = Lookahead(self._file)
         self.seconds = None
         if not reader.peek(1):
             raise AudioError("the file is empty")
-        if header := wav.read_header(reader):
+        if self._raw:
+            self.seconds = self.path.stat().st_size / (self._raw.rate * self._raw.frame_bytes) or None
+            yield from self._raw.blocks(reader)
+        elif not self._file.seekable():
+            yield from containers.blocks(reader, BLOCK_S)
+        elif header := wav.read_header(reader):
             bytes_per_s = header.format.rate * header.format.frame_bytes
             self._stated_s = header.data_bytes and header.data_bytes / bytes_per_s
-            if self._file.seekable():
-                self.seconds = _wav_bytes(self._file, header) / bytes_per_s
+            self.seconds = _wav_bytes(self._file, header) / bytes_per_s
             yield from wav.blocks(reader, header)
-            return
+        else:
+            yield from self._decode(is_ogg=reader.peek(4) == containers.OGG_MARK)
+
+    def _decode(self, is_ogg: bool) -> Iterator[Block]:
         from monitor.audio.decoder import Decoder
 
-        if self._file.seekable():
-            self._file.seek(0)
-        with closing(Decoder(self._file if self._file.seekable() else reader)) as decoder:
+        with closing(Decoder(self._file.fileno())) as decoder:
             self.seconds = decoder.seconds
             self._stated_s = decoder.seconds if decoder.length_is_stated else None
-            yield from decoder.blocks(BLOCK_S)
-            self._damaged_s = decoder.damaged_s
+            if is_ogg:  # perhaps a chain
+                self._file.seek(0)
+                yield from containers.blocks(self._file, BLOCK_S)
+            else:
+                yield from decoder.blocks(BLOCK_S)
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -117,7 +127,7 @@ class Recording:
         except AudioError as error:
             raise MonitorError(f"{self.path}: {error}") from None
         except OSError as error:
-            raise MonitorError(f"{self.path}: {(error.strerror or str(error)).lower()}") from None
+            raise MonitorError(f"{self.path}: {AudioError.of(error)}") from None
 
 
 def _wav_bytes(file: BinaryIO, header: wav.Header) -> int:
@@ -131,15 +141,15 @@ def _wav_bytes(file: BinaryIO, header: wav.Header) -> int:
     return declared if tags_follow else present
 
 
-def _at_rate(blocks: Iterator[Block], rate: int) -> Iterator[np.ndarray]:
+def _at_rate(blocks: Iterator[Block], rate: int) -> Iterator[Block]:
     """Recordings of a stream may change their rate on the way."""
     for own_rate, run in groupby(blocks, lambda block: block.rate):
         if own_rate == rate:
-            yield from (block.samples for block in run)
+            yield from run
         else:
             conditioner = Conditioner(own_rate, rate)
-            yield from (conditioner.push(block.samples) for block in run)
-            yield conditioner.flush()
+            yield from (Block(rate, conditioner.push(block.samples)[:, None], block.is_filler) for block in run)
+            yield Block(rate, conditioner.flush()[:, None])
 
 
 def read_mono(path: str | os.PathLike[str], rate: int, max_seconds: float = float("inf")) -> np.ndarray:

@@ -28,17 +28,48 @@ ENCODINGS = {
 class AudioError(MonitorError):
     """Audio could not be had. The message gives the cause alone: whoever knows the file or stream adds its name."""
 
+    @classmethod
+    def of(cls, error: OSError) -> "AudioError":
+        return cls((error.strerror or str(error)).lower())
+
+
+class UnknownFormat(AudioError):
+    """The input does not begin like any audio."""
+
 
 class Block(NamedTuple):
     """Consecutive samples of one format."""
 
     rate: int
     samples: np.ndarray  # (frames, channels), float or integer
+    is_filler: bool = False  # silence in place of damaged audio
 
 
 class Readable(Protocol):
     def read(self, size: int, /) -> bytes:
         """Return at most `size` bytes, and none only at the end."""
+
+
+class Lookahead:
+    """A reader that can show bytes before they are read, even from a pipe."""
+
+    def __init__(self, reader: Readable) -> None:
+        self._reader = reader
+        self._ahead = bytearray()
+
+    def peek(self, size: int, offset: int = 0) -> bytes:
+        """The `size` bytes from `offset` on; fewer only at the end."""
+        end = offset + size
+        while len(self._ahead) < end and (data := self._reader.read(min(end - len(self._ahead), READ_BYTES))):
+            self._ahead += data
+        return bytes(self._ahead[offset:end])
+
+    def read(self, size: int) -> bytes:
+        if not self._ahead:
+            return self._reader.read(size)
+        data = bytes(self._ahead[:size])
+        del self._ahead[:size]
+        return data
 
 
 def check_limits(rate: int, channels: int) -> None:

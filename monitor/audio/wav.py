@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from monitor.audio.pcm import ENCODINGS, AudioError, Block, RawFormat, Readable, check_limits
+from monitor.audio.pcm import ENCODINGS, AudioError, Block, Lookahead, RawFormat, check_limits
 
 MAX_HEADER_BYTES = 1 << 26  # room for cover art
 PLACEHOLDER_BYTES = 0x7FFF_0000  # programs that cannot know the length write 0, or about 2 or 4 GB
@@ -18,28 +18,6 @@ TRAILER_BYTES = 9
 class Header(NamedTuple):
     format: RawFormat
     data_bytes: int | None  # as declared, so possibly wrong
-
-
-class Lookahead:
-    """A reader that can show bytes before they are read, even from a pipe."""
-
-    def __init__(self, reader: Readable) -> None:
-        self._reader = reader
-        self._ahead = bytearray()
-
-    def peek(self, size: int, offset: int = 0) -> bytes:
-        """The `size` bytes from `offset` on; fewer only at the end."""
-        end = offset + size
-        while len(self._ahead) < end and (data := self._reader.read(end - len(self._ahead))):
-            self._ahead += data
-        return bytes(self._ahead[offset:end])
-
-    def read(self, size: int) -> bytes:
-        if not self._ahead:
-            return self._reader.read(size)
-        data = bytes(self._ahead[:size])
-        del self._ahead[:size]
-        return data
 
 
 def read_header(reader: Lookahead) -> Header | None:

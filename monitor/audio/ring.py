@@ -1,0 +1,82 @@
+"""The buffer between a capture thread and the thread that listens."""
+
+import threading
+import time
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Chunk(NamedTuple):
+    """Consecutive samples out of a ring."""
+
+    samples: np.ndarray  # float32, (frames, channels), never empty
+    lost: int  # frames that went missing just before these
+    arrived: float  # time.monotonic() when the last of these came in
+
+
+class _Run(NamedTuple):
+    """Frames in the ring with no loss among them."""
+
+    frames: int
+    lost: int
+    arrived: float
+
+
+class Ring:
+    """Preallocated, for one writer and one reader. Neither waits for the other, and every lost frame is counted."""
+
+    def __init__(self, rate: int, channels: int, seconds: float = 5.0) -> None:
+        self.rate = rate
+        self.channels = channels
+        self.capacity = max(1, round(rate * seconds))
+        self._buffer = np.empty((self.capacity, channels), np.float32)
+        self._written = self._read = 0  # frames since the beginning
+        self._runs: deque[_Run] = deque()
+        self._lost = 0
+        self.overrun = False
+        self._lock = threading.Lock()
+
+    @property
+    def room(self) -> int:
+        """How many frames `write` would take now."""
+        return 0 if self.overrun else self.capacity - (self._written - self._read)
+
+    def write(self, samples: np.ndarray, arrived: float | None = None) -> None:
+        """Copy float samples, (frames, channels), in. If they do not fit they are lost, and so is all else until
+        the next `read`: one overrun makes one gap."""
+        frames = len(samples)
+        with self._lock:
+            if frames > self.room:
+                self._lost += frames
+                self.overrun = bool(self._runs)
+            elif frames:
+                head, tail = self._span(self._written, frames)
+                head[:], tail[:] = samples[: len(head)], samples[len(head) :]
+                self._written += frames
+                run = self._runs.pop() if self._runs and not self._lost else _Run(0, self._lost, 0.0)
+                self._runs.append(_Run(run.frames + frames, run.lost, time.monotonic() if arrived is None else arrived))
+                self._lost = 0
+
+    def lose(self, frames: int) -> None:
+        """Note frames that went missing before they could be written."""
+        with self._lock:
+            self._lost += frames
+
+    def read(self) -> Chunk | None:
+        """Take all that waits, up to the next loss. None if nothing does."""
+        with self._lock:
+            if not self._runs:
+                return None
+            run = self._runs.popleft()
+        samples = np.concatenate(self._span(self._read, run.frames))  # unlocked: the writer never waits for a copy
+        with self._lock:
+            self._read += run.frames
+            self.overrun = False
+        return Chunk(samples, run.lost, run.arrived)
+
+    def _span(self, first: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
+        start = first % self.capacity
+        head = self._buffer[start : start + frames]
+        return head, self._buffer[: frames - len(head)]

@@ -1,0 +1,253 @@
+"""HTTP and HTTPS as radio servers speak them. Certificates are verified, and no error repeats a URL."""
+
+import base64
+import functools
+import http.client
+import io
+import queue
+import re
+import socket
+import ssl
+import threading
+import time
+import urllib.error
+import urllib.request
+from contextlib import suppress
+from http.cookiejar import CookieJar
+from typing import Any
+from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin, urlsplit
+
+from monitor import __version__
+from monitor.audio.pcm import AudioError
+from monitor.audio.source import STALL_S, Stopped
+
+MAX_REDIRECTS = 10
+REDIRECTS = (301, 302, 303, 307, 308)
+STOP_POLL_S = 0.2
+NAP_S = 0.02  # between looks at an empty socket
+URL_PUNCTUATION = "%/:=&?~+!$,;'@()*[]"
+
+
+class Stalled(AudioError):
+    """The connection's time is up."""
+
+
+def split(url: str) -> SplitResult:
+    """The parts of a URL. Only HTTP and HTTPS pass, so nothing that a server says can open a local file."""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https"):
+            raise AudioError("refused an address that is not http or https")
+        if parts.hostname and parts.port != 0:
+            return parts
+    raise AudioError("the URL has no valid host and port (in a password, write / ? # as %2F %3F %23)")
+
+
+def resolve(base: str, reference: str) -> str:
+    """Where a link leads from `base`. The password goes along only to the same server."""
+    try:
+        target = split(urljoin(base, reference))
+    except ValueError:
+        raise AudioError("the server gave a malformed address") from None
+    origin = split(base)
+    if (target.scheme, target.netloc) == (origin.scheme, _host(origin)):
+        target = target._replace(netloc=origin.netloc)
+    return target.geturl()
+
+
+def public_name(url: str) -> str:
+    """The host and path, without what may be secret: the user, password, query, and parameters within the path."""
+    parts = split(url)
+    path = re.sub(r"[^/]*=[^/]*", "…", re.sub(r"[;&].*", "", parts.path))
+    return _host(parts) + "".join(filter(str.isprintable, unquote(path))).rstrip("/")
+
+
+def _host(parts: SplitResult) -> str:
+    return parts.netloc.rpartition("@")[2]
+
+
+class Session:
+    """The requests of one attempt to listen. Each of its waits ends at `stop`, or when audio is overdue."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        self.patience_s = STALL_S
+        self._stop = stop
+        self._heard_at = time.monotonic()
+        self._opener = urllib.request.OpenerDirector()
+        for handler in urllib.request.ProxyHandler(), urllib.request.HTTPCookieProcessor(CookieJar()), _Handler(self):
+            self._opener.add_handler(handler)
+
+    def note_audio(self) -> None:
+        self._heard_at = time.monotonic()
+
+    def check(self) -> None:
+        if self._stop.is_set():
+            raise Stopped
+        if time.monotonic() > self._heard_at + self.patience_s:
+            raise Stalled(f"no audio from the server for {self.patience_s:g} s")
+
+    def wait(self, seconds: float) -> None:
+        self._stop.wait(seconds)
+        self.check()
+
+    def get(self, url: str, headers: dict[str, str] | None = None) -> "Body":
+        """Follow redirects to a successful answer."""
+        for _ in range(MAX_REDIRECTS + 1):
+            response = self._answer(_request(url, headers or {}))
+            if 200 <= response.status < 300:
+                return Body(url, response)
+            response.close()
+            if response.status not in REDIRECTS or "location" not in response.headers:
+                phrase = http.client.responses.get(response.status, "")
+                raise AudioError(f"the server answered {response.status} {phrase}".strip())
+            url = resolve(url, quote(response.headers["location"], URL_PUNCTUATION + "#", "latin-1"))
+        raise AudioError(f"more than {MAX_REDIRECTS} redirects")
+
+    def _answer(self, request: urllib.request.Request) -> "_Response":
+        """Looking a name up and connecting cannot be interrupted, so they happen on a thread that can be left."""
+        outcome: queue.SimpleQueue[_Response | Exception] = queue.SimpleQueue()
+
+        def ask() -> None:
+            try:
+                outcome.put(self._opener.open(request, timeout=STALL_S / 2))  # time to try a host's second address
+            except Exception as error:
+                outcome.put(error)
+
+        self.check()
+        threading.Thread(target=ask, name="connect", daemon=True).start()
+        while True:
+            try:
+                answer = outcome.get(timeout=STOP_POLL_S)
+            except queue.Empty:
+                self.check()
+                continue
+            if isinstance(answer, Exception):
+                raise _explained(answer)
+            return answer
+
+
+class Body:
+    """What a server sends. `url` is where it came from in the end."""
+
+    def __init__(self, url: str, response: "_Response") -> None:
+        self.url = url
+        self.headers = response.headers
+        self.is_partial = response.status == http.HTTPStatus.PARTIAL_CONTENT
+        self._response = response
+
+    def read_seldom(self, nap_s: float) -> None:
+        """Let data gather for `nap_s` whenever none waits: fewer, larger reads cost much less."""
+        self._response.wire.nap_s = nap_s
+
+    def read(self, size: int) -> bytes:
+        try:
+            data = self._response.read1(size)
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            raise _explained(error) from None
+        if not data and self._response.length:
+            raise AudioError("the connection was closed early")
+        return data
+
+    def close(self) -> None:
+        self._response.close()
+
+
+def _request(url: str, headers: dict[str, str]) -> urllib.request.Request:
+    parts = split(url)
+    headers = {"User-Agent": f"broadcast-monitor/{__version__}", "Accept": "*/*", **headers}
+    if parts.username is not None:
+        secret = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+        headers["Authorization"] = "Basic " + base64.b64encode(secret).decode()
+    target = quote((parts.path or "/") + (f"?{parts.query}" if parts.query else ""), URL_PUNCTUATION)
+    return urllib.request.Request(f"{parts.scheme}://{_host(parts)}{target}", headers=headers)
+
+
+def _explained(error: Exception) -> Exception:
+    """The error in words of our own: the library's may quote the URL or the server."""
+    cause = error.reason if isinstance(error, urllib.error.URLError) else error
+    match cause:
+        case AudioError() | Stopped():
+            return cause
+        case ssl.SSLCertVerificationError():
+            return AudioError(f"the server's certificate is not trusted: {cause.verify_message}")
+        case ssl.SSLError():
+            return AudioError(f"TLS failed: {cause.reason or 'the connection was closed'}")
+        case TimeoutError():
+            return Stalled("the server does not answer")
+        case OSError() if cause.strerror:
+            return AudioError.of(cause)
+        case http.client.IncompleteRead() | ConnectionError():
+            return AudioError("the connection was closed early")
+    return AudioError("the server's address or its answer is not valid HTTP")
+
+
+class _Wire(io.RawIOBase):
+    """A socket's incoming bytes, awaited under the session's rules."""
+
+    def __init__(self, connection: socket.socket, session: Session) -> None:
+        self.nap_s = NAP_S
+        self._raw = connection.makefile("rb", buffering=0)
+        self._session = session
+        connection.setblocking(False)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._session.check()
+        while True:
+            with suppress(ssl.SSLWantReadError):
+                if (count := self._raw.readinto(buffer)) is not None:
+                    return count
+            self._session.wait(self.nap_s)
+
+    def close(self) -> None:
+        self._raw.close()
+        super().close()
+
+
+class _ShoutcastReader(io.BufferedReader):
+    """Shoutcast 1 greets with "ICY 200 OK", and then speaks HTTP."""
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        line = super().readline(size)
+        return b"HTTP/1.0" + line[3:] if line.startswith(b"ICY ") else line
+
+
+class _Response(http.client.HTTPResponse):
+    def __init__(self, session: Session, connection: socket.socket, *args: Any, method: str | None = None) -> None:
+        super().__init__(connection, *args, method=method)
+        if method != "CONNECT":  # a proxy's tunnel still has its handshake to make
+            self.fp.close()
+            self.wire = _Wire(connection, session)
+            self.fp = _ShoutcastReader(self.wire, 1 << 16)
+
+
+class _Handler(urllib.request.AbstractHTTPHandler):
+    """Makes urllib answer with a `_Response`."""
+
+    http_request = https_request = urllib.request.AbstractHTTPHandler.do_request_
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+
+    def http_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self._open(http.client.HTTPConnection, request)
+
+    def https_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self._open(http.client.HTTPSConnection, request, context=_tls_context(ssl.get_default_verify_paths()))
+
+    def _open(self, kind: type, request: urllib.request.Request, **options: Any) -> http.client.HTTPResponse:
+        def connect(*args: Any, **kwargs: Any) -> Any:
+            connection = kind(*args, **kwargs)
+            connection.response_class = functools.partial(_Response, self._session)
+            return connection
+
+        return self.do_open(connect, request, **options)
+
+
+@functools.lru_cache(maxsize=1)
+def _tls_context(_: ssl.DefaultVerifyPaths) -> ssl.SSLContext:
+    """One for all streams: loading the authorities takes tens of milliseconds and a megabyte."""
+    return ssl.create_default_context()
