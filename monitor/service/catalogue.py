@@ -1,6 +1,5 @@
 """What is known about each reference beyond its sound: `catalogue.csv` in the folder of references."""
 
-import logging
 import os
 import re
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 from monitor.errors import MonitorError
 from monitor.service.names import Names
 from monitor.service.tables import read_table
+from monitor.text import logger
 
 if TYPE_CHECKING:
     from monitor.library.library import Reference
@@ -54,7 +54,7 @@ class Catalogue:
             if rows.setdefault(name or typed, row.cells) != row.cells:
                 doubts.append(f"{row.place}: {typed!r} has a row already; using the first")
         for doubt in doubts[:_MOST_WARNINGS]:
-            logging.getLogger("monitor").warning(doubt)
+            logger.warning(doubt)
         return cls(rows)
 
     def describe(self, reference: "Reference") -> dict[str, str]:

@@ -1,9 +1,9 @@
 """Finding the name that someone meant among the known ones."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 _EXTENSION = re.compile(r"\.(wav|bwf|rf64|aiff?|flac|mp[234]|m4a|aac|og[ga]|opus|wma|mov|mkv|webm)$", re.IGNORECASE)
 
@@ -15,22 +15,23 @@ class Names:
         self._exact = set(known)
         self._folded: dict[str, list[str]] = {}
         for name in sorted(self._exact):
-            self._folded.setdefault(_fold(name), []).append(name)
+            self._folded.setdefault(fold(name), []).append(name)
 
     def find(self, text: str) -> str | None:
         """The one name that `text` spells, whatever its case, spacing, slashes or audio file extension."""
         if text in self._exact:
             return text
-        names = self._folded.get(_fold(text)) or self._folded.get(_fold(_EXTENSION.sub("", text)), [])
+        names = self._folded.get(fold(text)) or self._folded.get(fold(_EXTENSION.sub("", text)), [])
         return names[0] if len(names) == 1 else None
 
     def hint(self, text: str) -> str:
         """The end of a message about an unknown name: the nearest known one, if any is near."""
-        folded = _fold(_EXTENSION.sub("", text))
+        folded = fold(_EXTENSION.sub("", text))
         in_a_folder = [key for key in self._folded if key.endswith("/" + folded)]
-        nearest = in_a_folder or difflib.get_close_matches(folded, self._folded, n=1)
+        nearest = in_a_folder or get_close_matches(folded, self._folded, n=1)
         return f"; did you mean {self._folded[nearest[0]][0]!r}?" if nearest else ""
 
 
-def _fold(text: str) -> str:
+def fold(text: str) -> str:
+    """The text without the differences that people do not mean."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\\", "/").split())

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 import unicodedata
 import warnings
@@ -14,6 +13,7 @@ from pathlib import Path
 
 from monitor.errors import MonitorError
 from monitor.service.encodings import decode
+from monitor.text import logger
 
 MAX_MEGABYTES = 50  # about a million bookings
 FORMULA_SIGNS = ("=", "+", "-", "@")
@@ -102,7 +102,7 @@ def _read_csv(
 
     lines = list(split(max(_SEPARATORS, key=fit), True))
     if guess:
-        logging.getLogger("monitor").warning(f"{path}: read as {guess}; if letters look wrong, save it as CSV UTF-8")
+        logger.warning(f"{path}: read as {guess}; if letters look wrong, save it as CSV UTF-8")
     return lines
 
 
@@ -117,7 +117,7 @@ def _read_workbook(path: Path, data: bytes, columns: Columns, required: Sequence
         raise MonitorError(f"{path}: not a readable .xlsx workbook ({error})") from None
     fitting = [name for name, lines in sheets.items() if _find_header(lines, columns, required)[0][0] == len(required)]
     if len(fitting) > 1:
-        logging.getLogger("monitor").warning(f"{path}: reading the sheet {fitting[0]!r} only, not {fitting[1]!r}")
+        logger.warning(f"{path}: reading the sheet {fitting[0]!r} only, not {fitting[1]!r}")
     return sheets[fitting[0]] if fitting else next(iter(sheets.values()), [])
 
 

@@ -1,6 +1,5 @@
 """Times and time zones as people type them."""
 
-import logging
 import re
 import unicodedata
 import zoneinfo
@@ -9,6 +8,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.errors import UsageError
 from monitor.service.names import Names
+from monitor.text import logger
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -59,13 +59,13 @@ def parse_time(text: str, zone: tzinfo, date_order: str | None = None, *, need_c
     A bare date means the start of that day, unless `need_clock`. Raises ValueError with the cause.
     """
     text = " ".join(unicodedata.normalize("NFKC", text).split())
-    moment = _read(text, date_order, need_clock)
+    moment = _read(text, zone, date_order, need_clock)
     if moment.year not in _YEARS:
         raise ValueError(f"{text!r} has an unlikely year")
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            logging.getLogger("monitor").warning(
+            logger.warning(
                 f"the clocks change at {text!r}; taking it as {moment.isoformat()} (add an offset to choose)"
             )
     return moment.astimezone(UTC)
@@ -86,7 +86,7 @@ def _evident_order(date: re.Match[str]) -> str | None:
     return "dmy" if first > 12 or date[2] == "." else None  # wherever dots are used, the day leads
 
 
-def _read(text: str, date_order: str | None, need_clock: bool) -> datetime:
+def _read(text: str, zone: tzinfo, date_order: str | None, need_clock: bool) -> datetime:
     if unix := _UNIX_TIME.fullmatch(text):
         return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), UTC)
     if _SPREADSHEET_DAYS.fullmatch(text):
@@ -98,7 +98,7 @@ def _read(text: str, date_order: str | None, need_clock: bool) -> datetime:
     try:
         moment, has_clock = datetime.fromisoformat(plain), len(plain) > len("2026-03-02")
     except ValueError:
-        moment, has_clock = _read_words(plain, text)
+        moment, has_clock = _read_words(plain, text, zone)
     if need_clock and not has_clock:
         raise ValueError(f"{text!r} has no time of day")
     return moment + timedelta(days=days_late)
@@ -107,7 +107,7 @@ def _read(text: str, date_order: str | None, need_clock: bool) -> datetime:
 def _iso_date(date: re.Match[str], order: str | None) -> str:
     order = "ymd" if len(date[1]) > 2 else order or _evident_order(date)
     if order is None and int(date[1]) != int(date[3]):
-        raise AmbiguousDate(f"{date[0]!r} is ambiguous: the day or the month may come first")
+        raise AmbiguousDate(f"{date[0]!r} is ambiguous: write it as year-month-day, or pass --date-order dmy or mdy")
     part = dict(zip(order or "dmy", map(int, date.group(1, 3, 4)), strict=True))
     try:
         return datetime(part["y"] + 2000 * (part["y"] < 100), part["m"], part["d"]).date().isoformat()
@@ -115,19 +115,23 @@ def _iso_date(date: re.Match[str], order: str | None) -> str:
         raise ValueError(f"{date[0]!r} is not a date in the order {order or 'dmy'}") from None
 
 
-def _read_words(plain: str, text: str) -> tuple[datetime, bool]:
+def _read_words(plain: str, text: str, zone: tzinfo) -> tuple[datetime, bool]:
     """Month names, am and pm and the like. Also says whether there was a time of day."""
     from dateutil import parser
 
-    def offset_only(name: str | None, offset_s: int | None) -> int | None:
-        if name and offset_s is None:  # CST, IST and BST each name several zones
-            raise ValueError(name)
-        return offset_s
+    def own_zone(name: str | None, offset_s: int | None) -> int | None:
+        """CST, IST and BST each name several zones, so only the abbreviations of `zone` itself are known."""
+        if not name or offset_s is not None:
+            return offset_s
+        for season in (datetime(datetime.now().year, month, 1, tzinfo=zone) for month in (1, 7)):
+            if season.tzname() == name:
+                return int((season.utcoffset() or timedelta()).total_seconds())
+        raise ValueError(name)
 
     plain = re.sub(r"(UTC|GMT) ?(?=[+-]\d)", "", plain)  # dateutil would turn the sign of UTC+1 round
     try:  # dateutil fills missing parts from its default, so two defaults show what is missing
         one, other = (
-            parser.parse(plain, default=default, tzinfos=offset_only)
+            parser.parse(plain, default=default, tzinfos=own_zone)
             for default in (datetime(2000, 1, 1, 0), datetime(2004, 3, 3, 1))
         )
     except (ValueError, OverflowError):

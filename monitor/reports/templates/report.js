@@ -1,0 +1,26 @@
+// A click on a heading sorts by its column; another click reverses the order. Empty cells stay last.
+const collator = new Intl.Collator(undefined, { numeric: true });
+
+function compare(a, b) {
+  return "value" in a.dataset ? a.dataset.value - b.dataset.value : collator.compare(a.textContent, b.textContent);
+}
+
+for (const button of document.querySelectorAll("th button")) {
+  const heading = button.parentElement;
+  heading.addEventListener("click", () => {
+    const sign = heading.ariaSort === "ascending" ? -1 : 1;
+    for (const other of heading.parentElement.cells) other.ariaSort = null;
+    heading.ariaSort = sign > 0 ? "ascending" : "descending";
+    const body = heading.closest("table").tBodies[0];
+    const cells = Array.from(body.rows, (row) => row.cells[heading.cellIndex]);
+    cells.sort((a, b) => !a.textContent - !b.textContent || sign * compare(a, b));
+    for (const cell of cells) body.append(cell.parentElement);
+  });
+}
+
+// One clip plays at a time.
+let playing = null;
+document.addEventListener("play", ({ target }) => {
+  if (playing !== target) playing?.pause();
+  playing = target;
+}, true);

@@ -1,0 +1,28 @@
+"""Logs with made-up records, written as the monitor writes them."""
+
+import itertools
+
+from monitor.events.checkpoint import Checkpoint
+from monitor.events.event import Event
+from monitor.events.log import EventLog
+from monitor.events.times import epoch
+
+_ids = itertools.count(1)
+
+
+def airing(started_at, stream="fm", reference="acme/spring", seconds=30.0, **fields):
+    """An `airing.ended`. Times here are ISO 8601 with an offset."""
+    usual = {"id": f"{next(_ids):016x}", "digest": "9c41d07be2a6f358", "coverage": 1.0, "score": 0.9, "meta": {}}
+    fields = usual | {"alternatives": [], "interrupted": False, "start": 100.0, "end": 100.0 + seconds} | fields
+    return Event("airing.ended", stream=stream, reference=reference, started_at=started_at, **fields)
+
+
+def gap(started_at, ended_at, reason, stream="fm"):
+    return Event("stream.gap", stream=stream, start=1, end=2, started_at=started_at, ended_at=ended_at, reason=reason)
+
+
+def write_log(path, events, heard=()):
+    """`heard` has (stream, from, until) for each stretch of listening."""
+    with EventLog(path) as log:
+        log.append(events, [Checkpoint(stream, epoch(start), epoch(end)) for stream, start, end in heard])
+    return path
