@@ -1,12 +1,11 @@
 """Audio in any container, from bytes that can be read only once and in order."""
 
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
 
 from monitor.audio import wav
-from monitor.audio.pcm import Block, Lookahead, Readable
+from monitor.audio.pcm import READ_BYTES, Block, Lookahead, Readable
 
 OGG_MARK = b"OggS"
 OGG_HEADER_BYTES = 27
@@ -40,7 +39,8 @@ def _parts(reader: Lookahead, remote: bool) -> Iterator[Readable | int]:
                 pass
     elif not remote and _is_mp4_with_index_last(reader):
         with tempfile.TemporaryFile() as file:
-            shutil.copyfileobj(reader, file)
+            while data := reader.read(READ_BYTES):
+                file.write(data)
             file.flush()
             yield file.fileno()
     else:

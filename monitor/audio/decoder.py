@@ -18,6 +18,8 @@ SYNC_BYTES = {"mp3": 0xFF, "aac": 0xFF, "ac3": 0x0B, "eac3": 0x0B}
 MIN_HOLE_S = 0.015  # less is the rounding of timestamps, or a change of Vorbis block size
 MAX_HOLE_S = 600.0  # more is a new timeline, not damage
 MAX_FAILURES = 1000  # in a row, before the rest of a container is given up
+LIVE_PROBE_US = 100_000  # FFmpeg would otherwise wait for seconds of a stream before giving any
+MAX_SKIPPED_TAG_BYTES = 160  # FFmpeg passes silently over the timestamp tags in AAC that was saved from HLS
 SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
 ID3_HEADER = re.compile(rb"(?:TAG.{125})?ID3[\2-\4]..([\0-\x7f]{4})", re.DOTALL)  # perhaps after a version 1 tag
@@ -30,25 +32,31 @@ class Decoder:
     """
 
     def __init__(self, source: Readable | int) -> None:
-        self._reader = None
-        if isinstance(source, int):
-            os.lseek(source, 0, os.SEEK_SET)
-            target: Any = "fd:"
-            options = {"protocol_whitelist": "fd", "fd": str(source)}
-        else:
-            target = self._reader = _QuietReader(source)
-            options = {"protocol_whitelist": "none", "analyzeduration": "100000"}  # µs; the default waits for seconds
-        try:
-            self._container: Any = av.open(target, "r", container_options=options, metadata_errors="surrogateescape")
-        except av.FFmpegError:
-            self._raise_read_error()
-            raise UnknownFormat("not audio in a known format, or damaged or truncated") from None
+        self._source = source if isinstance(source, int) else _QuietReader(source)
+        self._container = self._open()
+        if self._container.format.name == "aac" and isinstance(source, int):
+            self.close()  # its parser would hide how many bytes were skipped as damaged
+            self._container = self._open(fflags="noparse")
         tracks = [track for track in self._container.streams.audio if track.codec_context]
         if not tracks:
             self.close()
             self._raise_read_error()
             raise UnknownFormat("holds no audio that can be decoded")
         self._stream: Any = max(tracks, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
+
+    def _open(self, **options: str) -> Any:
+        target: Any = self._source
+        if isinstance(self._source, int):
+            os.lseek(self._source, 0, os.SEEK_SET)
+            target = "fd:"
+            options |= {"protocol_whitelist": "fd", "fd": str(self._source)}
+        else:
+            options |= {"protocol_whitelist": "none", "analyzeduration": str(LIVE_PROBE_US)}
+        try:
+            return av.open(target, "r", container_options=options, metadata_errors="surrogateescape")
+        except av.FFmpegError:
+            self._raise_read_error()
+            raise UnknownFormat("not audio in a known format, or damaged or truncated") from None
 
     def close(self) -> None:
         self._container.close()
@@ -120,8 +128,8 @@ class Decoder:
                 failures += 1
 
     def _raise_read_error(self) -> None:
-        if self._reader and self._reader.error:
-            raise self._reader.error
+        if isinstance(self._source, _QuietReader) and self._source.error:
+            raise self._source.error
 
 
 class _QuietReader:
@@ -151,10 +159,9 @@ class _Timestamps:
         return True
 
     def hole_before(self, frame: av.AudioFrame, packet: av.Packet | None) -> float:
-        if frame.pts is None:
-            self._expected_s = None
+        start_s = self._expected_s if frame.pts is None else frame.pts * self._tick_s
+        if start_s is None:
             return 0.0
-        start_s = frame.pts * self._tick_s
         hole_s = 0.0 if self._expected_s is None else start_s - self._expected_s
         self._expected_s = start_s + frame.samples / frame.sample_rate
         return hole_s if MIN_HOLE_S < hole_s < self._max_hole_s else 0.0
@@ -166,11 +173,14 @@ class _ByteCount:
     def __init__(self, sync_byte: int) -> None:
         self._sync_byte = sync_byte
         self._good_bytes = self._good_frames = 0
-        self._expected_byte = self._tag_end_byte = 0
+        self._expected_byte = self._packet_end_byte = self._tag_end_byte = 0
 
     def admits(self, packet: av.Packet) -> bool:
         """Whether it is a frame. Tags, as between files that were joined, are not, and neither are they lost time."""
         data, position = memoryview(packet), packet.pos or 0
+        if position - self._expected_byte < MAX_SKIPPED_TAG_BYTES and position > self._packet_end_byte:
+            self._expected_byte = position
+        self._packet_end_byte = position + packet.size
         if position < self._tag_end_byte:
             return False
         if data[0] == self._sync_byte:

@@ -16,10 +16,9 @@ from monitor.audio.conditioner import to_float
 from monitor.audio.pcm import AudioError
 from monitor.audio.recorder import RECORD
 from monitor.audio.ring import Chunk, Ring
-from monitor.audio.source import STALL_S, Begin, pick_channel
+from monitor.audio.source import STALL_S, STOP_POLL_S, Begin, pick_channel
 from monitor.errors import UsageError
 
-STOP_POLL_S = 0.1
 STEREO = 2  # a stream without `channel` hears the first pair
 
 Tap = Callable[[int, Chunk], None]  # takes the rate, and samples of all channels

@@ -1,6 +1,5 @@
 """Recordings and references on disk, as people have them."""
 
-import logging
 import os
 import re
 from collections.abc import Generator, Iterator
@@ -16,12 +15,11 @@ from monitor.audio import containers, wav
 from monitor.audio.conditioner import Conditioner
 from monitor.audio.pcm import AudioError, Block, Lookahead, RawFormat
 from monitor.errors import MonitorError
-
-log = logging.getLogger("monitor")
+from monitor.text import logger
 
 BLOCK_S = 2.0
 SHORTFALL_S = 0.25  # a file may miss its stated length by a few frames of padding without being truncated
-TAG_NAMES = {"tsrc": "isrc", "description": "comment"}
+TAG_NAMES = {"tsrc": "isrc"}
 
 AUDIO_SUFFIX = re.compile(
     r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|au|flac|mp[234a]|m4[abv]|aac|og[agv]|opus|wma|e?ac3|mov|mk[av]|webm|avi|mxf)",
@@ -44,13 +42,14 @@ class Recording:
     seconds: float | None  # as far as the header tells
     truncated = False  # known once `blocks` has ended: the file is shorter than its header says
 
-    def __init__(self, path: str | os.PathLike[str], raw: str | None = None) -> None:
-        """`raw`, such as "s16le:48000:2", describes a file that has no header."""
+    def __init__(self, path: str | os.PathLike[str], raw: RawFormat | str | None = None) -> None:
+        """The path "-" is standard input. `raw`, such as "s16le:48000:2", describes a file that has no header."""
         self.path = Path(path)
-        self._raw = RawFormat.parse(raw) if raw else None
+        self._label = "standard input" if str(path) == "-" else str(path)
+        self._raw = RawFormat.parse(raw) if isinstance(raw, str) else raw
         self._stated_s: float | None = None
         with self._named_errors(), ExitStack() as stack:
-            self._file = stack.enter_context(self.path.open("rb", buffering=0))
+            self._file = stack.enter_context(open_input(path))
             self._source = stack.enter_context(closing(self._read()))
             first = next(self._source, None)
             if first is None:
@@ -86,9 +85,11 @@ class Recording:
                 yield block.samples
         if self._stated_s and read_s < self._stated_s - SHORTFALL_S:
             self.truncated = True
-            log.warning("%s: truncated? It holds %.1f s of the %.1f s it states", self.path, read_s, self._stated_s)
+            logger.warning(
+                "%s: truncated? It holds %.1f s of the %.1f s it states", self._label, read_s, self._stated_s
+            )
         if damaged_s:
-            log.warning("%s: %.2f s are damaged or missing, and count as silence", self.path, damaged_s)
+            logger.warning("%s: %.2f s are damaged or missing, and count as silence", self._label, damaged_s)
 
     def _read(self) -> Generator[Block, None, None]:
         reader = Lookahead(self._file)
@@ -96,7 +97,7 @@ class Recording:
         if not reader.peek(1):
             raise AudioError("the file is empty")
         if self._raw:
-            self.seconds = self.path.stat().st_size / (self._raw.rate * self._raw.frame_bytes) or None
+            self.seconds = os.fstat(self._file.fileno()).st_size / (self._raw.rate * self._raw.frame_bytes) or None
             yield from self._raw.blocks(reader)
         elif not self._file.seekable():
             yield from containers.blocks(reader, BLOCK_S)
@@ -125,9 +126,9 @@ class Recording:
         try:
             yield
         except AudioError as error:
-            raise MonitorError(f"{self.path}: {error}") from None
+            raise MonitorError(f"{self._label}: {error}") from None
         except OSError as error:
-            raise MonitorError(f"{self.path}: {AudioError.of(error)}") from None
+            raise MonitorError(f"{self._label}: {AudioError.of(error)}") from None
 
 
 def _wav_bytes(file: BinaryIO, header: wav.Header) -> int:
@@ -150,6 +151,11 @@ def _at_rate(blocks: Iterator[Block], rate: int) -> Iterator[Block]:
             conditioner = Conditioner(own_rate, rate)
             yield from (Block(rate, conditioner.push(block.samples)[:, None], block.is_filler) for block in run)
             yield Block(rate, conditioner.flush()[:, None])
+
+
+def open_input(path: str | os.PathLike[str]) -> BinaryIO:
+    """A file, or standard input for "-", unbuffered."""
+    return open(os.dup(0) if str(path) == "-" else path, "rb", buffering=0)
 
 
 def read_mono(path: str | os.PathLike[str], rate: int, max_seconds: float = float("inf")) -> np.ndarray:

@@ -9,11 +9,10 @@ from pathlib import Path
 from threading import Event
 
 from monitor.audio import containers
+from monitor.audio.files import open_input
 from monitor.audio.pcm import AudioError, RawFormat, UnknownFormat
-from monitor.audio.source import LIVE_BLOCK_S, Begin, Feeder, Stopped
+from monitor.audio.source import LIVE_BLOCK_S, STOP_POLL_S, Begin, Feeder, Stopped
 from monitor.errors import UsageError
-
-STOP_POLL_S = 0.2
 
 
 class PipeSource:
@@ -37,7 +36,7 @@ class PipeSource:
     def capture(self, begin: Begin, stop: Event) -> None:
         feeder = Feeder(begin, stop, self._channel, patience_s=math.inf)
         try:
-            with suppress(Stopped), open(os.dup(0) if self.label == "-" else self.label, "rb", buffering=0) as file:
+            with suppress(Stopped), open_input(self.label) as file:
                 reader = _StoppableReader(file.fileno(), stop)
                 for block in self._raw.blocks(reader) if self._raw else containers.blocks(reader, LIVE_BLOCK_S):
                     feeder.feed(block)

@@ -76,13 +76,18 @@ def entries(lines: list[str]) -> list[str]:
     renditions = [_attributes(line) for line in lines if line.startswith("#EXT-X-MEDIA:")]
     renditions.sort(key=lambda rendition: rendition.get("DEFAULT") != "YES")
     audio = [rendition["URI"] for rendition in renditions if rendition.get("TYPE") == "AUDIO" and "URI" in rendition]
-    variants, bandwidth = [], 0
+    bandwidths, bandwidth = {}, 0
     for line in lines:
         if match := re.match(r"#EXT-X-STREAM-INF:(?:.*,)?\s*BANDWIDTH=(\d{1,12})", line):
             bandwidth = int(match[1])
         elif not line.startswith("#"):
-            variants.append((bandwidth < AMPLE_BANDWIDTH, abs(bandwidth - AMPLE_BANDWIDTH), len(variants), line))
-    return audio + [variant[-1] for variant in sorted(variants)]
+            bandwidths[line] = bandwidth
+    return audio + sorted(bandwidths, key=lambda uri: _unfitness(bandwidths[uri]))
+
+
+def _unfitness(bandwidth: int) -> tuple[bool, int]:
+    """The least of the ample variants comes first; failing those, the most of the meagre."""
+    return bandwidth < AMPLE_BANDWIDTH, abs(bandwidth - AMPLE_BANDWIDTH)
 
 
 def parse_media_playlist(lines: list[str]) -> MediaPlaylist:

@@ -13,6 +13,7 @@ from monitor.audio.ring import Ring
 
 STALL_S = 8.0  # this long without audio, a source is down: that leaves time to say so within 10 s
 LIVE_BLOCK_S = 0.1  # decoded audio is passed on in pieces of this length
+STOP_POLL_S = 0.2  # how long a wait that nothing can interrupt may last
 ROOM_POLL_S = 0.01
 
 Begin = Callable[[int, int], Ring]

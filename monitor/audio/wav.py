@@ -10,8 +10,8 @@ from monitor.audio.pcm import ENCODINGS, AudioError, Block, Lookahead, RawFormat
 MAX_HEADER_BYTES = 1 << 26  # room for cover art
 PLACEHOLDER_BYTES = 0x7FFF_0000  # programs that cannot know the length write 0, or about 2 or 4 GB
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
-# What may follow the samples: perhaps a byte of padding, then a chunk under 64 MB or an ID3 tag.
-TRAILER = re.compile(rb"\0?(?:[A-Za-z_][\w ]{3}...[\0-\3]|ID3[\2-\4]\0|TAG)", re.DOTALL)
+# What may follow the samples: perhaps a byte of padding, then a chunk under 64 MB, an ID3 tag or nothing.
+TRAILER = re.compile(rb"\0?(?:[A-Za-z_][\w ]{3}...[\0-\3]|ID3[\2-\4]\0|TAG|\Z)", re.DOTALL)
 TRAILER_BYTES = 9
 
 
@@ -69,8 +69,7 @@ class _Samples:
 
     def read(self, size: int) -> bytes:
         if self._left == 0:
-            following = self._reader.peek(TRAILER_BYTES)
-            if following == b"\0" or TRAILER.match(following):
+            if TRAILER.match(self._reader.peek(TRAILER_BYTES)):
                 return b""
             self._left = None
         if self._left is None:

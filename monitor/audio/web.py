@@ -19,11 +19,11 @@ from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin,
 
 from monitor import __version__
 from monitor.audio.pcm import AudioError
-from monitor.audio.source import STALL_S, Stopped
+from monitor.audio.source import STALL_S, STOP_POLL_S, Stopped
+from monitor.text import printable
 
 MAX_REDIRECTS = 10
 REDIRECTS = (301, 302, 303, 307, 308)
-STOP_POLL_S = 0.2
 NAP_S = 0.02  # between looks at an empty socket
 URL_PUNCTUATION = "%/:=&?~+!$,;'@()*[]"
 
@@ -59,7 +59,7 @@ def public_name(url: str) -> str:
     """The host and path, without what may be secret: the user, password, query, and parameters within the path."""
     parts = split(url)
     path = re.sub(r"[^/]*=[^/]*", "…", re.sub(r"[;&].*", "", parts.path))
-    return _host(parts) + "".join(filter(str.isprintable, unquote(path))).rstrip("/")
+    return _host(parts) + printable(unquote(path)).rstrip("/")
 
 
 def _host(parts: SplitResult) -> str:
@@ -215,8 +215,8 @@ class _ShoutcastReader(io.BufferedReader):
 
 
 class _Response(http.client.HTTPResponse):
-    def __init__(self, session: Session, connection: socket.socket, *args: Any, method: str | None = None) -> None:
-        super().__init__(connection, *args, method=method)
+    def __init__(self, session: Session, connection: socket.socket, debuglevel: int = 0, method: str = "") -> None:
+        super().__init__(connection, debuglevel, method)
         if method != "CONNECT":  # a proxy's tunnel still has its handshake to make
             self.fp.close()
             self.wire = _Wire(connection, session)

@@ -1,0 +1,122 @@
+import subprocess
+
+import pytest
+
+from monitor.audio import hls
+from monitor.audio.sources import make_source
+from monitor.audio.synth import tune
+from tests.support.capture import Capture, locate
+from tests.support.encoders import encode
+from tests.support.radio import WebServer
+
+MUSIC = tune(1, 8, 48000)
+
+
+def place_of(second, capture):
+    return locate(MUSIC[second * 48000 :][:24000], 48000, capture.mono)
+
+
+def segmented(folder, **options):
+    """The files that FFmpeg makes of MUSIC in segments of a second, as routes."""
+    options = {"hls_time": "1", "hls_list_size": "0", **options}
+    encode(MUSIC, 48000, "hls", codec="aac", options=options, to=folder / "live.m3u8")
+    return {f"/{path.name}": path.read_bytes() for path in folder.iterdir()}
+
+
+def window(numbers, head="", first=None):
+    lines = [
+        f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:{numbers[0] if first is None else first}\n{head}"
+    ]
+    return "\n".join(lines + [f"#EXTINF:1.003,\nlive{number}.ts" for number in numbers]).encode()
+
+
+@pytest.fixture(scope="module")
+def segments(tmp_path_factory):
+    return segmented(tmp_path_factory.mktemp("hls"))
+
+
+@pytest.fixture
+def server(segments):
+    with WebServer(segments) as server:
+        yield server
+
+
+def assert_whole(url):
+    capture = Capture(make_source(url)).finish()
+    assert (capture.error, capture.lost_s) == ("the stream ended", 0)
+    assert place_of(7, capture) == pytest.approx(7, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"hls_segment_type": "fmp4"}, {"hls_segment_type": "fmp4", "hls_flags": "single_file"}], ids=str
+)
+def test_segment_types(options, tmp_path):
+    with WebServer(segmented(tmp_path, **options)) as server:
+        assert_whole(server.address("/live.m3u8"))
+
+
+def test_bare_aac_segments_with_their_timestamp_tags(server):
+    data = encode(MUSIC, 48000, "aac", bit_rate=32_000)
+    size = len(data) // 8 + 1
+    for number in range(8):
+        server.routes[f"/live{number}.ts"] = b"ID3\4\0\0\0\0\0\x3f" + bytes(63) + data[number * size :][:size]
+    assert_whole(server.address("/live.m3u8"))
+
+
+def test_encrypted_segments(server):
+    key = server.routes["/key"] = bytes(range(16))
+    for number in range(8):
+        command = ["openssl", "aes-128-cbc", "-K", key.hex(), "-iv", f"{number:032x}"]
+        path = f"/live{number}.ts"
+        server.routes[path] = subprocess.run(command, input=server.routes[path], capture_output=True).stdout
+    server.routes["/live.m3u8"] = window(range(8), '#EXT-X-KEY:METHOD=AES-128,URI="key"') + b"\n#EXT-X-ENDLIST"
+    assert_whole(server.address("/live.m3u8"))
+
+
+@pytest.mark.parametrize(
+    "master",
+    [
+        '#EXT-X-STREAM-INF:BANDWIDTH=3000000\nother\n#EXT-X-STREAM-INF:CODECS="a,b",BANDWIDTH=128000\nlive.m3u8',
+        '#EXT-X-MEDIA:TYPE=AUDIO,NAME="a,b",URI="live.m3u8"\n#EXT-X-STREAM-INF:BANDWIDTH=128000\nother',
+    ],
+)
+def test_the_cheapest_ample_variant_is_chosen(master, server):
+    server.routes["/master"] = f"#EXTM3U\n{master}".encode()
+    assert_whole(server.address("/master"))
+    assert "/other" not in dict(server.requests)
+
+
+def test_a_live_list_is_followed_and_missing_segments_keep_their_time(server):
+    server.routes["/live.m3u8"] = window([0, 1, 2, 3])
+    with Capture(make_source(server.address("/live.m3u8"))) as capture:
+        capture.hear(2)
+        del server.routes["/live6.ts"]
+        server.routes["/live.m3u8"] = window([5, 6, 7])
+        capture.hear(6.4)
+    assert capture.lost_s == pytest.approx(2, abs=0.01)
+    assert place_of(7, capture) == pytest.approx(6, abs=0.05)
+
+
+def test_a_frozen_list_is_a_failure_and_no_segment_is_heard_twice(server, monkeypatch):
+    monkeypatch.setattr(hls, "STALL_S", 0)
+    server.routes["/live.m3u8"] = window([0, 1, 2], first=500)
+    source = make_source(server.address("/live.m3u8"))
+    capture = Capture(source).finish()
+    assert (capture.error, round(capture.poll())) == ("no audio from the server for 3 s", 3)
+    server.routes["/live.m3u8"] = window([1, 2, 3], first=501) + b"\n#EXT-X-ENDLIST"
+    assert round(Capture(source).finish().poll()) == 1
+    server.routes["/live.m3u8"] = window([4, 5], first=0) + b"\n#EXT-X-ENDLIST"  # the encoder has restarted
+    assert round(Capture(source).finish().poll()) == 2
+
+
+@pytest.mark.parametrize(
+    ("head", "reason"),
+    [
+        ("#EXT-X-KEY:METHOD=SAMPLE-AES", "DRM"),
+        ("#EXT-X-BYTERANGE:x", "malformed"),
+        ("#EXT-X-TARGETDURATION:1e9", "limit"),
+    ],
+)
+def test_lists_that_cannot_be_followed(head, reason, server):
+    server.routes["/live.m3u8"] = window([0], head)
+    assert reason in Capture(make_source(server.address("/live.m3u8"))).finish().error
