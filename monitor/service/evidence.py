@@ -2,7 +2,6 @@
 
 import heapq
 import io
-import logging
 import queue
 import threading
 import time
@@ -16,8 +15,7 @@ import numpy as np
 
 from monitor.audio.conditioner import Conditioner
 from monitor.events.event import Event
-
-log = logging.getLogger("monitor")
+from monitor.text import logger
 
 RATE = 16_000
 BIT_RATE = 24_000  # 0.18 MB a minute
@@ -105,7 +103,7 @@ class ClipStore:
         self._max_age_s = days * 86_400
         self._max_bytes = megabytes * 1e6
         self._wait = wait
-        self._waiting: queue.Queue[tuple[str, np.ndarray] | None] = queue.Queue(WAITING_CLIPS)
+        self._waiting: queue.Queue[tuple[str, np.ndarray | bytes] | None] = queue.Queue(WAITING_CLIPS)
         self._files: list[tuple[float, str, int]] = []  # a heap of (modified, name, bytes)
         self._bytes = 0
         self._thread = threading.Thread(target=self._run, name="evidence", daemon=True)
@@ -118,9 +116,10 @@ class ClipStore:
         self._waiting.put(None)
         self._thread.join()
 
-    def save(self, name: str, samples: np.ndarray) -> None:
+    def save(self, name: str, clip: np.ndarray | bytes) -> None:
+        """Queue a clip: its samples, or what `encode_clip` made of them."""
         try:
-            self._waiting.put((name, samples), block=self._wait)
+            self._waiting.put((name, clip), block=self._wait)
         except queue.Full:
             self._raise_alarm("clips come faster than they can be written")
 
@@ -135,12 +134,12 @@ class ClipStore:
                     return
                 self._write(*clip)
 
-    def _write(self, name: str, samples: np.ndarray) -> None:
+    def _write(self, name: str, clip: np.ndarray | bytes) -> None:
         path = self._folder / name
         partial = self._folder / ".partial"
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(encode_clip(samples))
+            partial.write_bytes(clip if isinstance(clip, bytes) else encode_clip(clip))
             partial.replace(path)
             self._count_in(path)
             self.alarm = None
@@ -163,7 +162,7 @@ class ClipStore:
     def _raise_alarm(self, cause: str) -> None:
         alarm = f"{self._folder}: evidence is not being saved: {cause}"
         if alarm != self.alarm:
-            log.warning(alarm)
+            logger.warning("%s", alarm)
         self.alarm = alarm
 
 

@@ -1,0 +1,131 @@
+"""Monitor live sources: log each airing, and publish it. Runs until Ctrl-C, SIGTERM or the end of standard input.
+
+A source is device:NAME, a URL, or - for standard input. With none given, they are the config's [[streams]], or else
+the default sound input. SIGHUP reads the config's streams again."""
+
+import argparse
+import signal
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from monitor.cli.flags import add_flags, config_from
+from monitor.errors import MonitorError, UsageError
+from monitor.service.config import Config, Stream
+from monitor.text import counted, logger
+
+if TYPE_CHECKING:
+    from monitor.service.live.service import Service
+    from monitor.service.live.watcher import Watcher
+
+EXAMPLES = """
+monitor listen                        the streams of config.toml
+monitor listen "device:USB Audio"
+monitor listen https://radio.example/live.mp3 --stream city-fm
+rtl_fm -M wbfm -f 99.5M | monitor listen - --raw s16le:32000:1 --json
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sources", nargs="*", metavar="SOURCE", help="device:NAME, a URL, or -")
+    add_flags(parser, "config", "index", "log", "publish", "method", "max-shift", "sensitivity")
+    add_flags(parser, "stream", "raw", "cluster", "json")
+
+
+def run(args: argparse.Namespace) -> int:
+    signals = _Signals()
+    with suppress(KeyboardInterrupt):  # before listening has begun
+        _listen(args, signals)
+    return 0
+
+
+class _Signals:
+    """Until `is_listening`, a request to stop interrupts whatever is going on. From then on it waits its turn."""
+
+    def __init__(self) -> None:
+        self.is_listening = self.stop = self.reload = False
+        signal.signal(signal.SIGINT, self._on_stop)
+        signal.signal(signal.SIGTERM, self._on_stop)
+        signal.signal(signal.SIGHUP, self._on_reload)
+
+    def _on_stop(self, *_: object) -> None:
+        self.stop = True
+        if not self.is_listening:
+            raise KeyboardInterrupt
+
+    def _on_reload(self, *_: object) -> None:
+        self.reload = True
+
+
+def _listen(args: argparse.Namespace, signals: _Signals) -> None:
+    from monitor.cli.display import show_events
+    from monitor.service.live.feeds import make_feeds
+
+    config = config_from(args)
+    feeds = make_feeds(_streams(args, config), args.raw)
+    if args.raw and all(feed.source.endless for feed in feeds):
+        raise UsageError("--raw describes standard input; name it as the source: -")
+    watcher = _watch_references(config, named=args.index is not None)
+
+    from monitor.service.live.service import open_service
+
+    with ExitStack() as stack:
+        show = stack.enter_context(show_events(config, args.json))
+        service = stack.enter_context(open_service(config, watcher, [show]))
+        signals.is_listening = True
+        service.follow(feeds)
+        while not (signals.stop or service.is_over):
+            if signals.reload:
+                signals.reload = False
+                _reload(args, config, service)
+            service.turn()
+
+
+def _streams(args: argparse.Namespace, config: Config) -> list[Stream]:
+    streams = [Stream(source) for source in args.sources] or list(config.streams) or [Stream("device:")]
+    if args.stream is None:
+        return streams
+    if len(streams) > 1:
+        raise UsageError("--stream names one source; to name several, list them as [[streams]] in the config")
+    if not args.stream.strip():
+        raise UsageError("--stream is empty")
+    return [replace(streams[0], name=args.stream)]
+
+
+def _watch_references(config: Config, named: bool) -> "Watcher":
+    """Bring the index up to date. If its folder is away, it serves as it stands."""
+    from monitor.cli.index import update_index
+    from monitor.service.live.watcher import Watcher
+    from monitor.service.references import open_library, references_folder
+
+    if named:
+        open_library(config)  # a mistyped --index must not become a new one
+    folder = references_folder(config, named)
+    try:
+        changes = update_index(config, folder)
+        told = {*changes.warnings, *changes.errors}
+    except MonitorError:
+        if not config.index.exists():
+            raise
+        told = set()  # the watcher will meet the same trouble, and report it
+    watcher = Watcher(config, folder, told)
+    if not watcher.edition.library:
+        logger.warning("%s holds no references yet; files put there take effect within seconds", folder)
+    return watcher
+
+
+def _reload(args: argparse.Namespace, running: Config, service: "Service") -> None:
+    from monitor.service.live.feeds import make_feeds
+
+    try:
+        config = config_from(args)
+        if running.streams and not (config.streams or args.sources):
+            raise UsageError("the config lists no [[streams]]")
+        feeds = make_feeds(_streams(args, config), args.raw, service.feeds.values())
+    except MonitorError as error:
+        logger.error("%s; going on with the config as it was", error)
+        return
+    service.follow(feeds)
+    logger.info("read the config again: %s", counted(len(feeds), "stream"))
+    if later := [key for key, value in vars(config).items() if key != "streams" and value != getattr(running, key)]:
+        logger.warning("changes to %s take effect at the next start", ", ".join(later))

@@ -1,0 +1,125 @@
+"""All that is done with a live stream's audio: detection, metering and evidence."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from monitor.events.event import Event
+from monitor.events.times import iso
+from monitor.library.library import Library
+from monitor.matching.detector import Detector
+from monitor.service.config import Config
+from monitor.service.evidence import ClipRecorder
+from monitor.service.live.meter import Meter
+from monitor.service.live.repeats import Repeats
+from monitor.service.stamping import Stamper
+
+
+@dataclass(frozen=True)
+class Edition:
+    """The references as they stand at one time."""
+
+    library: Library
+    describe: Callable[[str], dict[str, str]]
+
+    @cached_property
+    def seconds(self) -> dict[str, float]:
+        return {reference.name: reference.seconds for reference in self.library.references}
+
+
+class Analysis:
+    """Mono audio in, finished events out.
+
+    wall_time: a position's time in seconds since 1970.
+    recorded: the `airing.ended` of airings that this stream may meet again.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        rate: int,
+        config: Config,
+        edition: Edition,
+        wall_time: Callable[[float], float],
+        recorded: Iterable[Event],
+    ) -> None:
+        self.meter = Meter(rate, config.silence.seconds, config.silence.level)
+        self._stream, self._rate, self._matching, self._edition = stream, rate, config.matching, edition
+        self._wall_time = wall_time
+        self._repeats = Repeats(lambda name: self._edition.seconds.get(name, 0.0))
+        self._repeats.expect(recorded)
+        self._clips: list[tuple[str, np.ndarray]] = []
+        self._recorder = ClipRecorder(rate, lambda *clip: self._clips.append(clip)) if config.evidence.folder else None
+        self._start_detector()
+
+    def push(self, mono: np.ndarray) -> list[Event]:
+        return self._finish(self._detector.push(mono), mono) + self._silences(self.meter.push(mono))
+
+    def skip(self, count: int) -> list[Event]:
+        """Pass over lost samples. An airing survives a short loss."""
+        self._repeats.expect(self.if_stopped())
+        events = self._finish(self._detector.skip(count / self._rate))
+        if self._recorder:
+            self._recorder.skip(count / self._rate)
+        return events + self._silences(self.meter.skip(count))
+
+    def interrupt(self) -> list[Event]:
+        """Close whatever is under way. More audio may follow."""
+        self._repeats.expect(self.if_stopped())
+        events = self._finish(self._detector.flush()) + self._silences(self.meter.skip(0))
+        if self._recorder:
+            self._recorder.flush()
+        position_s = self._detector.position
+        self._start_detector()
+        self._detector.skip(position_s)
+        return events
+
+    def use(self, edition: Edition) -> None:
+        if edition.library is not self._edition.library:
+            self._detector.use(edition.library)
+        self._edition = edition
+
+    def on_air(self) -> list[dict[str, Any]]:
+        """The airings under way, as `status` shows them."""
+        airings = map(self._stamper.on_air, self._detector.on_air())
+        return [airing for airing in airings if not self._repeats.withholds(airing["id"])]
+
+    def if_stopped(self) -> list[Event]:
+        """The `airing.ended` that each airing under way would get now."""
+        events = map(self._stamper.if_stopped, self._detector.on_air())
+        return [event for event in events if not self._repeats.withholds(event.id)]
+
+    def take_clips(self) -> list[tuple[str, np.ndarray]]:
+        clips, self._clips = self._clips, []
+        return clips
+
+    def _start_detector(self) -> None:
+        matching = self._matching
+        self._detector = Detector(
+            self._edition.library,
+            self._rate,
+            stream=self._stream,
+            step=matching.step,
+            max_shift=matching.max_shift,
+            sensitivity=matching.sensitivity,
+        )
+        self._stamper = Stamper(self._wall_time, lambda name: self._edition.describe(name))
+
+    def _finish(self, detected: list[Event], mono: np.ndarray | None = None) -> list[Event]:
+        events = [event for event in map(self._stamper.stamp, detected) if self._repeats.admit(event)]
+        if self._recorder:
+            return self._recorder.push(np.empty(0, np.float32) if mono is None else mono, events)
+        return events
+
+    def _silences(self, changes: list[tuple[float, float | None]]) -> list[Event]:
+        events = []
+        for start, end in changes:
+            fields = {"stream": self._stream, "start": round(start, 3), "started_at": iso(self._wall_time(start))}
+            if end is None:
+                events.append(Event("silence.started", **fields))
+            else:
+                events.append(Event("silence.ended", **fields, end=round(end, 3), ended_at=iso(self._wall_time(end))))
+        return events

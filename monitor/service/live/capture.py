@@ -1,0 +1,88 @@
+"""The thread that keeps one source connected."""
+
+import random
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from monitor.audio.ring import Chunk, Ring
+from monitor.audio.source import Source
+from monitor.errors import MonitorError
+
+FIRST_PAUSE_S = 0.25
+LONGEST_PAUSE_S = 8.0
+STEADY_S = 10.0  # after a connection that lasted this long, the pauses start afresh
+MOST_NEWS = 4  # unread connections and failures; a source that flaps faster than it is read has to wait
+NEWS_POLL_S = 0.05
+
+
+class Ended(NamedTuple):
+    """The end of a connection. Only a source that is not endless can end without a reason."""
+
+    reason: str | None
+
+
+class Capture:
+    """Connects to a source again and again, with growing pauses, until it is stopped."""
+
+    def __init__(self, name: str, source: Source) -> None:
+        self._source = source
+        self._news: deque[Ring | Ended] = deque()
+        self._ring: Ring | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"capture {name}", daemon=True)
+        self._thread.start()
+
+    def take(self) -> Iterator[Ring | Chunk | Ended]:
+        """What has happened since the last call, in order. A Ring announces the format of the chunks after it."""
+        for _ in range(len(self._news)):
+            while self._ring and (chunk := self._ring.read()):
+                yield chunk
+            news = self._news.popleft()
+            self._ring = news if isinstance(news, Ring) else None
+            yield news
+        if self._ring and (chunk := self._ring.read()):
+            yield chunk
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def _run(self) -> None:
+        pause_s = FIRST_PAUSE_S
+        while not self._stop.is_set():
+            began = time.monotonic()
+            reason = self._connect()
+            if self._stop.is_set():
+                return
+            self._tell(Ended(reason))
+            if not self._source.endless:
+                return
+            if time.monotonic() - began > STEADY_S:
+                pause_s = FIRST_PAUSE_S
+            self._stop.wait(pause_s * random.uniform(0.75, 1))  # streams of one server should not all return at once
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+
+    def _connect(self) -> str | None:
+        try:
+            self._source.capture(self._begin, self._stop)
+        except MonitorError as error:
+            return str(error)
+        except Exception as error:  # a stream must outlive whatever a server sends; the text might hold a password
+            return f"unexpected {type(error).__name__}"
+        return None
+
+    def _begin(self, rate: int, channels: int) -> Ring:
+        ring = Ring(rate, channels)
+        self._tell(ring)
+        return ring
+
+    def _tell(self, news: Ring | Ended) -> None:
+        while len(self._news) >= MOST_NEWS and not self._stop.wait(NEWS_POLL_S):
+            pass
+        self._news.append(news)

@@ -1,0 +1,66 @@
+"""The streams of one process."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
+
+from monitor.service.config import Config
+from monitor.service.live.analysis import Edition
+from monitor.service.live.feeds import Feed
+from monitor.service.live.report import Handover, Report
+from monitor.service.live.stream import Stream
+
+LONGEST_TICK_S = 0.25
+HURRIED_TICK_S = 0.005
+HURRY_ABOVE_S = 1.0  # a stream that brought this much audio at once may have more waiting
+
+
+class Crew(Protocol):
+    """Whatever runs streams for the service: this process, or a cluster."""
+
+    def start(self, feed: Feed, handover: Handover) -> None:
+        """Begin a stream. Its name is taken until its last report."""
+
+    def stop(self, name: str) -> None: ...
+
+    def use(self, edition: Edition) -> None: ...
+
+    def poll(self) -> list[Report]:
+        """Wait a moment, and give the reports that have come."""
+
+
+class StreamPool:
+    """Advances its streams together, a few times a second, on one thread a core.
+
+    Capture threads far outnumber those, so under overload it is analysis that falls behind, and rings that overrun.
+    """
+
+    def __init__(self, config: Config, edition: Edition, threads: int | None = None) -> None:
+        self._config, self._edition = config, edition
+        self._streams: dict[str, Stream] = {}
+        self._threads = ThreadPoolExecutor(threads or os.cpu_count(), "analysis")
+        self._next_tick = 0.0
+
+    def start(self, feed: Feed, handover: Handover) -> None:
+        self._streams[feed.name] = Stream(feed, self._config, self._edition, handover)
+
+    def stop(self, name: str) -> None:
+        if name in self._streams:
+            self._streams[name].stop()
+
+    def use(self, edition: Edition) -> None:
+        self._edition = edition
+        for stream in self._streams.values():
+            stream.edition = edition
+
+    def poll(self) -> list[Report]:
+        time.sleep(max(0.0, self._next_tick - time.monotonic()))
+        began = time.monotonic()
+        reports = [report for report in self._threads.map(Stream.advance, self._streams.values()) if report]
+        for report in reports:
+            if report.is_last:
+                del self._streams[report.status.name]
+        hurried = any(stream.taken_s > HURRY_ABOVE_S for stream in self._streams.values())
+        self._next_tick = began + (HURRIED_TICK_S if hurried else min(self._config.matching.step, LONGEST_TICK_S))
+        return reports

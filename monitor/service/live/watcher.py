@@ -1,0 +1,80 @@
+"""Follows the folder of references while the monitor runs."""
+
+import threading
+from pathlib import Path
+from typing import Self
+
+from monitor.errors import MonitorError
+from monitor.events.event import Event
+from monitor.library.library import Library
+from monitor.library.manifest import FILENAME
+from monitor.library.sync import sync
+from monitor.service.catalogue import catalogue_stamp
+from monitor.service.config import Config
+from monitor.service.live.analysis import Edition
+from monitor.service.references import describer, open_library
+from monitor.text import logger
+
+POLL_S = 0.75
+SETTLE_S = 2.0  # a file that changed more recently may still be being copied
+
+
+class Watcher:
+    """Keeps the index in step with the folder, on a thread of its own. `edition` is always the latest.
+
+    Problems in `told` have been reported already. Each other one is reported once, for as long as it lasts.
+    """
+
+    def __init__(self, config: Config, folder: Path, told: set[str]) -> None:
+        self.alarm: str | None = None
+        self._config, self._folder, self._told = config, folder, told
+        self._stamp = self._read_stamp()
+        self.edition = self._open()
+        self._stop = threading.Event()
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._run, name="references", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()  # not waited for: a dead share can hang it, and the index is whole at every moment
+
+    def _run(self) -> None:
+        while not self._stop.wait(POLL_S):
+            try:
+                problems, self.alarm = self._refresh(), None
+            except (MonitorError, OSError) as error:
+                problems, self.alarm = [str(error)], f"the references are not being updated: {error}"
+            for problem in problems:
+                if problem not in self._told:
+                    logger.warning("%s", problem)
+            self._told = set(problems)
+
+    def _refresh(self) -> list[str]:
+        changes = sync(self._config.index, self._folder, self.edition.library.method.name, settle_s=SETTLE_S)
+        if (stamp := self._read_stamp()) != self._stamp:
+            self.edition, self._stamp = self._open(), stamp
+        return changes.errors + changes.warnings
+
+    def _read_stamp(self) -> object:
+        """Changes with the catalogue and with the index, whichever process updates that."""
+        try:
+            manifest = (self._config.index / FILENAME).stat()
+        except OSError:  # opening the index will say what is wrong
+            return None
+        return manifest.st_ino, manifest.st_mtime_ns, catalogue_stamp(self._folder)
+
+    def _open(self) -> Edition:
+        library = open_library(self._config)
+        return Edition(library, describer(library))
+
+
+def differences(old: Library, new: Library) -> list[Event]:
+    """The `library.changed` event, if any references differ."""
+    before, after = ({each.name: each.digest for each in library.references} for library in (old, new))
+    changes = {
+        "added": [name for name in after if name not in before],
+        "replaced": [name for name, digest in after.items() if before.get(name, digest) != digest],
+        "removed": [name for name in before if name not in after],
+    }
+    return [Event("library.changed", **changes, references=len(after))] if any(changes.values()) else []
