@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import math
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -89,3 +90,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate
+
+
+def array_at(item: Any, *row_shape: int) -> Kernel:
+    """Makes `view(address)` for kernels: an array of unstated length at an address that someone else keeps alive."""
+    array = types.Array(item, 1 + len(row_shape), "C", readonly=True)
+    shape = (1 << 40, *row_shape)
+    strides = [item.bitwidth // 8 * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view, number = context.make_array(array)(context, builder), cgutils.intp_t
+        data = builder.inttoptr(args[0], view.data.type)
+        sizes = {"shape": [*map(number, shape)], "strides": [*map(number, strides)], "itemsize": number(strides[-1])}
+        context.populate_array(view, data=data, meminfo=None, **sizes)
+        return view._getvalue()
+
+    return intrinsic(lambda _, address: (array(types.int64), generate))

@@ -1,5 +1,6 @@
 """A reference's print: what the index keeps of its audio."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -63,7 +64,8 @@ def take_print(method: Method, blocks: Iterable[np.ndarray], rate: float) -> tup
     for block in blocks:
         take(conditioner.push(block))
     take(conditioner.flush())
-    return _print_of(method, np.concatenate(contrasts), np.concatenate(values)), envelope.extent()
+    extent = envelope.extent()
+    return _print_of(method, np.concatenate(contrasts), np.concatenate(values), extent), extent
 
 
 def flaw(method: Method, print_: Print, extent: Extent) -> str | None:
@@ -78,8 +80,10 @@ def flaw(method: Method, print_: Print, extent: Extent) -> str | None:
     return None
 
 
-def _print_of(method: Method, contrasts: np.ndarray, values: np.ndarray) -> Print:
+def _print_of(method: Method, contrasts: np.ndarray, values: np.ndarray, extent: Extent) -> Print:
     per_second = 1 / (method.hop_s * method.stride)
+    contrasts[: max(0, math.floor((extent.sound_start - method.span_s / 2) * per_second))] = 0  # the padding's hiss
+    contrasts[max(0, math.ceil((extent.sound_end - method.span_s / 2) * per_second)) :] = 0
     words = pack(contrasts > 0)
     masks, cores = _firm_bits(contrasts, round(CORE_REACH_S * per_second))
     if len(words):

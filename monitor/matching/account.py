@@ -1,0 +1,125 @@
+"""One reference's account of an airing: the passages of its trails that fit together, and the record that they make."""
+
+from bisect import bisect
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from monitor.matching.trail import Passage, Trail, weight_of
+
+FIRM_SHARE = 0.5  # of the main trail's agreement. Below it a passage may be mere music, lingering after a jump
+LEAST_PIECE_S = 0.25
+LEAST_RATIO = 0.003  # a tempo or pitch nearer to 1 than this cannot be told from 1
+
+DUEL_CELL_S = 0.5
+# Two references that hold the same sound still agree a little differently: their frames fall differently, and noise
+# differs. Only a larger difference in a cell says that one of them is the wrong version.
+DUEL_NOISE, DUEL_NOISE_SHARE = 0.14, 0.25
+DUEL_MARGIN_S = 0.2
+
+
+class Account:
+    """Its passages move forward both in the stream and in the reference, so that nothing is counted twice."""
+
+    def __init__(self, trails: list[Trail]) -> None:
+        """`trails` are of one reference, and each has a passage."""
+        heard = sorted((trail.heard for trail in trails), key=lambda each: -each.weight)
+        self.main = heard[0].trail
+        self.reference = self.main.reference
+        self.level = heard[0].weight / sum(passage.seconds for passage in heard[0].passages)
+        offered = [passage for each in heard for passage in each.passages]
+        self.passages: list[Passage] = []
+        for passage in sorted(offered, key=lambda each: each.weight < FIRM_SHARE * self.level * each.seconds):
+            self._fit_in(passage)
+        self.weight = weight_of(self.passages)
+        first, last = self.passages[0], self.passages[-1]
+        self.start_s, self.end_s = first.start_s, last.end_s
+        self.opened = first.heard.trail.at_opening(first.first_frame)
+        self.finished = last.heard.trail.at_closing(last.last_frame)
+
+    def _fit_in(self, passage: Passage) -> None:
+        """Add as much of a passage as fits into the gaps between those already taken."""
+        heard, first, end = passage
+        at = bisect(self.passages, passage.start_s, key=lambda each: each.start_s)
+        while True:
+            low, high = first, end
+            if at > 0:
+                before = self.passages[at - 1]
+                if before.end_s >= passage.end_s:
+                    return
+                low = max(low, heard.times.searchsorted(before.end_s), heard.frames.searchsorted(before.last_frame + 1))
+            if at < len(self.passages):
+                after = self.passages[at]
+                high = min(high, heard.times.searchsorted(after.start_s), heard.frames.searchsorted(after.first_frame))
+            piece = Passage(heard, int(low), int(high))
+            if piece == passage or piece.seconds >= LEAST_PIECE_S:
+                self.passages.insert(at, piece)
+                at += 1
+            at += 1
+            if at > len(self.passages):
+                return
+
+    def lead_over(self, other: "Account") -> float:
+        """For about how many more seconds this account is right than the other. Zero if they cannot be told apart."""
+        edges = np.arange(min(self.start_s, other.start_s), max(self.end_s, other.end_s) + DUEL_CELL_S, DUEL_CELL_S)
+        level = max(self.level, other.level)
+        differences = self._profile(edges) - other._profile(edges)
+        telling = np.abs(differences) > max(DUEL_NOISE, DUEL_NOISE_SHARE * level)
+        lead_s = float(differences[telling].sum()) * DUEL_CELL_S / level
+        return lead_s if abs(lead_s) > DUEL_MARGIN_S else 0.0
+
+    def _profile(self, edges: np.ndarray) -> np.ndarray:
+        """The agreement in each cell between some times."""
+        return np.diff(np.sum([passage.weight_until(edges) for passage in self.passages], axis=0)) / DUEL_CELL_S
+
+    @property
+    def coverage(self) -> float:
+        start, end = self._ref_range()
+        jumps = [(a, b) for a, b in pairwise(self.passages) if a.heard is not b.heard or a.end != b.first]
+        missing_s = sum(b.first_frame - a.last_frame - 1 for a, b in jumps) * self.main.frame_s
+        return min(max((end - start - missing_s) / (self.reference.sound_end - self.reference.sound_start), 0.0), 1.0)
+
+    def _ref_range(self) -> tuple[float, float]:
+        start, end = self._heard_range()
+        return self.reference.sound_start if self.opened else start, self.reference.sound_end if self.finished else end
+
+    def _heard_range(self) -> tuple[float, float]:
+        frame_s, middle_s = self.main.frame_s, self.main.method.span_s / 2
+        first, last = self.passages[0].first_frame, self.passages[-1].last_frame
+        return (first - 0.5) * frame_s + middle_s, (last + 0.5) * frame_s + middle_s
+
+    def tempo(self) -> float:
+        passages = self.main.heard.passages
+        first, last = passages[0], passages[-1]
+        stream_s = last.end_s - first.start_s - self.main.frame_s
+        return (last.last_frame - first.first_frame) * self.main.frame_s / stream_s if stream_s > 0.1 else 1.0
+
+    def span(self) -> tuple[float, float]:
+        """Start and end in the stream, out to the reference's own edges where it was heard that far."""
+        tempo, heard, whole = self.tempo(), self._heard_range(), self._ref_range()
+        return self.start_s + (whole[0] - heard[0]) / tempo, self.end_s + (whole[1] - heard[1]) / tempo
+
+    def record(self, position_s: float) -> dict[str, Any]:
+        """The fields of `airing.ended` that describe what was heard."""
+        (start, end), (ref_start, ref_end) = self.span(), self._ref_range()
+        rows = [passage.heard.rows[passage.first : passage.end] for passage in self.passages]
+        balance, bits = (sum(int(part[field].sum()) for part in rows) for field in ("balance", "bits"))
+        return {
+            "reference": self.reference.name,
+            "digest": self.reference.digest,
+            "start": round(max(start, 0.0), 3),
+            "end": round(min(end, position_s), 3),
+            "position": round(position_s, 3),
+            "started_at": None,
+            "ref_start": round(ref_start, 3),
+            "ref_end": round(ref_end, 3),
+            "coverage": round(self.coverage, 3),
+            "score": round(max(balance / bits, 0.0), 3),
+            "tempo": _ratio(self.tempo()),
+            "pitch": _ratio(self.main.pitch),
+        }
+
+
+def _ratio(value: float) -> float:
+    return 1.0 if abs(value - 1) < LEAST_RATIO else round(value, 3)

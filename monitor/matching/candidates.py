@@ -1,0 +1,206 @@
+"""Stages 2 and 3: turn hits into candidates, and review each until it is confirmed or given up."""
+
+import math
+
+import numpy as np
+
+from monitor.jit import inner_kernel
+from monitor.library.prints import MASK, WORD
+from monitor.matching.alignment import agreement, fit, heard_frames, sweep, word_at
+from monitor.matching.lookup import PROBE_REACH
+from monitor.matching.records import (
+    CANDIDATE,
+    FOLLOWED,
+    FREE,
+    MISSED,
+    Record,
+    frames_at,
+    numbers_at,
+    words_at,
+)
+from monitor.matching.rules import (
+    ELSEWHERE,
+    FROM_START,
+    PASSED,
+    RESUMED,
+    TOO_WEAK,
+    broken_rule,
+    needed_evidence,
+)
+
+SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
+SEED_GRAINS = 20  # how far back a hit is tried at each tempo
+TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
+SEED_EVIDENCE = 5.5
+SHIFTED_SEED_EVIDENCE = 7.0
+
+PATIENCE_S = 1.0  # a candidate that gains no evidence for this long is given up,
+RIGID_PATIENCE_S = 3.0  # but an unshifted one is cheap, and may be waiting for a pause in talk
+FAINTEST = 0.04  # looking back stops once agreement has fallen
+DROP = 150  # this many bits short of that share
+START_SLACK_S = 0.15
+
+
+@inner_kernel
+def propose(
+    segment: Record, hit: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray
+) -> None:
+    """Make candidates of a hit: an unshifted one, and one at the tempo that suits it best."""
+    starts = numbers_at(segment.starts)
+    low, high = 0, segment.places
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if starts[middle] <= hit.frame else (low, middle)
+    address, frame = segment.frames + 16 * starts[low], hit.frame - starts[low]
+    try_rigid, try_free = hit.variant == rules.unshifted, rules.least_slope < rules.most_slope
+    for track in tracks[: state.tracks]:
+        if track.frames == address and abs(track.offset + track.slope * frame - hit.at) <= SAME_LINE:
+            try_rigid &= track.stage == CANDIDATE and not track.rigid
+            try_free &= track.rigid
+    if numbers_at(segment.owners)[low] < 0 or not (try_rigid or try_free):
+        return
+
+    first = max(frame - SEED_GRAINS * rules.grain, 0)
+    end = min(frame + PROBE_REACH * rules.grain + 1, starts[low + 1] - starts[low])
+    frames, ring = frames_at(address), history[hit.variant]
+    balance, bits = sweep(frames, ring, hit.at - rules.stride * frame, rules.stride, first, end)
+    unit = math.sqrt(bits + 1) * rules.chance
+    if try_rigid and balance > SEED_EVIDENCE * unit:
+        _open(segment, low, hit, float(rules.stride), True, balance / unit, state, tracks)
+    if try_free:
+        best = float(rules.stride)
+        for slope in (rules.stride * (1 - TEMPO_STEP), rules.stride * (1 + TEMPO_STEP)):
+            ratio = slope / rules.stride
+            while rules.least_slope <= slope <= rules.most_slope:
+                other = sweep(frames, ring, hit.at - slope * frame, slope, first, end)[0]
+                if other > balance:
+                    balance, best = other, slope
+                slope *= ratio
+        if balance > SHIFTED_SEED_EVIDENCE * unit:
+            _open(segment, low, hit, best, False, balance / unit, state, tracks)
+
+
+@inner_kernel
+def _open(
+    segment: Record,
+    place: int,
+    hit: Record,
+    slope: float,
+    rigid: bool,
+    evidence: float,
+    state: Record,
+    tracks: np.ndarray,
+) -> None:
+    """Put a candidate in the table. If that is full, it takes the place of a weaker one."""
+    slot = state.tracks
+    if slot == len(tracks):
+        weakest = evidence
+        for n, other in enumerate(tracks):
+            if other.stage == CANDIDATE and other.evidence < weakest:
+                slot, weakest = n, other.evidence
+        if slot == len(tracks):
+            return
+    else:
+        state.tracks += 1
+    track, start = tracks[slot], numbers_at(segment.starts)[place]
+    track.stage, track.reference = CANDIDATE, numbers_at(segment.owners)[place]
+    track.frames, track.cores = segment.frames + 16 * start, segment.cores + 8 * start
+    track.opening, track.length = 0, numbers_at(segment.starts)[place + 1] - start
+    frames = frames_at(track.frames)
+    while frames[track.opening, MASK] == 0:  # the hit's own frame has a mask, so both loops end
+        track.opening += 1
+    while frames[track.length - 1, MASK] == 0:
+        track.length -= 1
+    track.variant, track.offset, track.slope = hit.variant, hit.at - slope * (hit.frame - start), slope
+    track.rigid, track.floor, track.first, track.evidence = rigid, 0, hit.frame - start, evidence
+    track.due = track.patience = track.serial = 0
+    track.best_evidence, track.best_needed = 0.0, 1.0
+
+
+@inner_kernel
+def review(track: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray) -> None:
+    """Weigh all that the history holds for a candidate."""
+    oldest, end = heard_frames(track, history, state.now)
+    fit(track, history, rules, max(oldest, min(track.first, end - SEED_GRAINS * rules.grain)), end, 0.0)
+    oldest, end = heard_frames(track, history, state.now)
+    track.first, track.next = _best_start(track, history, rules, oldest, end), end
+    place = _place(track, rules, state, tracks)
+    if place < 0:
+        track.stage = FREE
+        return
+
+    balance, bits, support, core = _tally(track, history)
+    evidence, score = balance / math.sqrt(bits + 1), balance / (bits + 1)
+    needed = needed_evidence(rules, max(end - track.first, 1) * rules.frame_s, place, track.rigid)
+    rule = broken_rule(track, rules, place, support * rules.frame_s, score, core) if evidence >= needed else TOO_WEAK
+    if rule == PASSED:
+        state.serial += 1
+        track.best_evidence, track.best_needed = evidence, needed
+        track.stage, track.serial, track.rigid, state.news = FOLLOWED, state.serial, False, True
+        return
+
+    per_second = rules.stride / rules.frame_s
+    track.evidence = evidence / rules.chance
+    if evidence / needed > track.best_evidence / track.best_needed:
+        track.best_evidence, track.best_needed, track.best_score = evidence, needed, score
+        track.best_first, track.best_next, track.best_rule = track.first, end, rule
+        track.patience = state.now + int((RIGID_PATIENCE_S if track.rigid else PATIENCE_S) * per_second)
+    track.due = state.now + (0 if evidence > 0.6 * needed else int(0.4 * per_second))
+    if end == track.length or state.now > track.patience:
+        track.stage = MISSED if track.reference == rules.explained or rules.explained == -2 else FREE
+        state.news |= track.stage == MISSED
+
+
+@inner_kernel
+def _best_start(track: Record, history: np.ndarray, rules: Record, oldest: int, end: int) -> int:
+    """The frame from which on the evidence is strongest."""
+    frames, ring = frames_at(track.frames), history[track.variant]
+    first, best, peak, balance, bits = max(end - 1, oldest), 0.0, 0.0, 0, 1
+    for frame in range(end - 1, oldest - 1, -1):
+        difference = word_at(ring, track.offset + track.slope * frame) ^ frames[frame, WORD]
+        frame_balance, frame_bits = agreement(difference, frames[frame, MASK])
+        balance += frame_balance
+        bits += frame_bits
+        if balance * abs(balance) > best * bits:
+            first, best = frame, balance * balance / bits
+        peak = max(peak, balance - FAINTEST * bits)
+        if balance - FAINTEST * bits < peak - DROP * rules.chance**2 and frame < track.first:
+            break
+    return first
+
+
+@inner_kernel
+def _place(track: Record, rules: Record, state: Record, tracks: np.ndarray) -> int:
+    """Which kind of hypothesis a candidate is, or -1 if a followed track has its line already."""
+    if_alone = FROM_START if (track.first - track.opening) * rules.frame_s <= START_SLACK_S else ELSEWHERE
+    place = if_alone
+    for other in tracks[: state.tracks]:
+        if other.stage >= FOLLOWED and other.frames == track.frames:
+            if abs(other.offset - track.offset + (other.slope - track.slope) * track.next) <= SAME_LINE:
+                return -1
+            if if_alone == ELSEWHERE and _resumes(track, other, rules):
+                place = RESUMED
+    return place
+
+
+@inner_kernel
+def _resumes(track: Record, other: Record, rules: Record) -> bool:
+    """Whether a candidate takes up about where a followed track went unheard, as after a stall or a small cut."""
+    lost_at = other.next - other.unheard
+    return other.unheard * rules.frame_s > 0.3 and -0.5 < (track.first - lost_at) * rules.frame_s < 5.0
+
+
+@inner_kernel
+def _tally(track: Record, history: np.ndarray) -> tuple[int, int, float, tuple[float, float]]:
+    """A candidate's balance, bits and support, and its core's score and share.
+
+    The support is how many frames carry the balance: all of them if they agree alike, one if only one does.
+    """
+    frames, cores, ring = frames_at(track.frames), words_at(track.cores), history[track.variant]
+    balance = bits = squares = core_balance = core_bits = 0
+    for frame in range(track.first, track.next):
+        difference = word_at(ring, track.offset + track.slope * frame) ^ frames[frame, WORD]
+        whole, core = agreement(difference, frames[frame, MASK]), agreement(difference, cores[frame])
+        balance, bits, squares = balance + whole[0], bits + whole[1], squares + whole[0] ** 2
+        core_balance, core_bits = core_balance + core[0], core_bits + core[1]
+    return balance, bits, balance**2 / (squares + 1), (core_balance / (core_bits + 1), core_bits / (bits + 1))

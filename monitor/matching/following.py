@@ -1,0 +1,63 @@
+"""Stage 4: follow a confirmed track, keep it aligned, and write down how each of its frames agreed."""
+
+import numpy as np
+
+from monitor.jit import inner_kernel, kernel
+from monitor.matching.alignment import fill_row, fit, heard_frames, sweep
+from monitor.matching.records import OVER, ROW, Record, frames_at
+
+FIT_S = 2.5  # long enough to tell the tempo to 0.4%, short enough to follow a time-stretcher's jumps
+FIT_EVERY_S = 0.4
+INERTIA = 1.5  # more than chance gains by a move, so that a track keeps its line through talk and silence
+
+# A track is heard whenever its agreement beyond HEARD_SHARE adds up to HEARD_BITS, which chance does about once a minute.
+HEARD_SHARE = 0.1
+HEARD_BITS = 110
+
+
+@inner_kernel
+def follow(track: Record, history: np.ndarray, rules: Record, state: Record, rows: np.ndarray) -> None:
+    oldest, end = heard_frames(track, history, state.now)
+    if state.now >= track.due:
+        first = max(oldest, track.first, end - int(FIT_S / rules.frame_s))
+        fit(track, history, rules, first, end, INERTIA * rules.chance)
+        young = first == track.first
+        track.due = state.now + (0 if young else int(FIT_EVERY_S * rules.stride / rules.frame_s))
+        end = heard_frames(track, history, state.now)[1]
+    if end > track.next and track.unheard == 0:
+        _weigh_pitches(track, history, track.next, end)
+    while track.next < end and state.rows < len(rows):
+        row = rows[state.rows]
+        fill_row(row, track, history, track.next)
+        state.rows += 1
+        track.next += 1
+        track.unheard += row.bits > 0
+        track.rise = max(track.rise + row.balance - HEARD_SHARE * row.bits, 0.0)
+        if track.rise > HEARD_BITS * rules.chance**2:
+            track.rise, track.unheard = 0.0, 0
+    if track.next >= track.length or track.unheard > rules.hold:
+        track.stage = OVER
+
+
+@inner_kernel
+def _weigh_pitches(track: Record, history: np.ndarray, first: int, end: int) -> None:
+    for side in range(3):
+        ring = history[min(max(track.variant + side - 1, 0), len(history) - 1)]
+        balance = sweep(frames_at(track.frames), ring, track.offset, track.slope, first, end)[0]
+        track.by_pitch[side] += balance
+        track.variant_sum += balance * track.variant if side == 1 else 0
+
+
+@kernel
+def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, now: int) -> np.ndarray:
+    """Begin to follow a track that has just been confirmed. Returns its rows as far back as the history reaches."""
+    track = tracks[slot]
+    oldest = min(heard_frames(track, history, now)[0], track.first)
+    rows = np.empty(track.next - oldest, ROW)
+    for n in range(len(rows)):
+        fill_row(rows[n], track, history, oldest + n)
+    track.rise, track.unheard, track.variant_sum = 0.0, 0, 0.0
+    for side in range(3):
+        track.by_pitch[side] = 0
+    _weigh_pitches(track, history, track.first, track.next)
+    return rows

@@ -1,0 +1,122 @@
+"""When a candidate has shown enough to be called an airing.
+
+*Evidence* is a stretch's balance of bits over the root of their number. Were bits independent, chance would give it
+a deviation of 1. Real sounds resemble each other, the more so the shorter they are, so the figures here come from
+hours of music and speech that is not in the library (docs/matching.md).
+"""
+
+import math
+
+import numpy as np
+
+from monitor.fingerprints.method import BITS
+from monitor.jit import inner_kernel
+from monitor.library.keys import KEY_BITS, SLOT_BITS, SLOTS
+from monitor.library.library import Library
+from monitor.matching.records import Record, record_type
+
+# The evidence needed is BASE + BREVITY / √seconds + GROWTH · ln(hypotheses / FEW_HYPOTHESES).
+BASE = 7.5
+BREVITY = 4.0
+GROWTH = 0.3  # the best chance match has an exponential tail: it gains about this much for each factor of e
+FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
+SENSITIVITY_RANGE = 0.25  # `sensitivity` of ±1 moves the evidence needed by this share
+
+# A word, a drum hit or a sound effect can be shared note for note, so evidence must also last. Most airings begin at
+# the reference's start, and few chance matches do.
+SUPPORT_FROM_START_S = 0.6
+SUPPORT_ELSEWHERE_S = 1.4
+SUPPORT_RESUMED_S = 0.4
+SUPPORT_SHARE = 0.6  # of a reference too short for these
+
+# Noise and talk spare the loudest bits of what really airs. Other words over the same music hit those bits hardest.
+CORE_RATIO = 0.9
+LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
+SUPPORT_WITHOUT_CORE_S = 3.0
+
+HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
+
+# Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
+# faint as well, so their keys are longer.
+SHORTEST_KEY, LONGEST_KEY = 15, 24
+SHIFTED_KEY_EXTRA = 3
+
+PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY = range(4)
+REASONS = {
+    TOO_WEAK: "too little evidence",
+    TOO_BRIEF: "the agreement was too brief",
+    BED_ONLY: "the background agreed, but not the foreground",
+}
+
+RULES = record_type(
+    step_samples="f8",
+    hop="i8",
+    span="i8",
+    stride="i8",
+    frame_s="f8",  # between reference frames
+    grain="i8",  # reference frames between two that overlap little
+    hold="i8",  # reference frames for which a track may go unheard
+    chance="f8",
+    strictness="f8",
+    unshifted="i8",  # the variant at the reference's own pitch
+    least_slope="f8",
+    most_slope="f8",
+    key_bits="i8",
+    shifted_key_bits="i8",
+    starts="f8",  # hypotheses: the references' starts,
+    places="f8",  # all their frames,
+    shifts="f8",  # and the combinations of tempo and pitch
+    explained="i8",  # the reference whose near misses are kept, or -1
+)
+
+
+def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: float, explained: int) -> np.ndarray:
+    """An array of one `RULES` record. `max_shift` is a ratio."""
+    method, pitches = library.method, library.method.pitches(max_shift)
+    postings = sum(len(segment.postings) for segment in library.segments.values())
+    key_bits = min(max((postings // SLOTS).bit_length() - 2, SHORTEST_KEY), LONGEST_KEY)
+    reach = 1.1 * max_shift  # a fit over a second of audio may overshoot the true tempo
+    fields = {
+        "step_samples": step_s * method.rate,
+        "hop": method.hop,
+        "span": method.span,
+        "stride": method.stride,
+        "frame_s": method.hop_s * method.stride,
+        "grain": min(max(1, round(method.span / 3.5 / (method.hop * method.stride))), BITS // 4),
+        "hold": HOLD_S / (method.hop_s * method.stride),
+        "chance": method.chance,
+        "strictness": method.chance * (1 - SENSITIVITY_RANGE * sensitivity),
+        "unshifted": pitches.index(1.0),
+        "least_slope": method.stride / (1 + reach),
+        "most_slope": method.stride / (1 - reach),
+        "key_bits": key_bits,
+        "shifted_key_bits": min(key_bits + SHIFTED_KEY_EXTRA, KEY_BITS - SLOT_BITS),
+        "starts": len(library),
+        "places": sum(len(segment.frames) for segment in library.segments.values()),
+        "shifts": len(pitches) * (1 + 200 * max_shift),  # tempi 1% apart are told apart within a few seconds
+        "explained": explained,
+    }
+    return np.array([tuple(fields[name] for name in RULES.names or ())], RULES)
+
+
+FROM_START, ELSEWHERE, RESUMED = range(3)
+
+
+@inner_kernel
+def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool) -> float:
+    hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
+    tries = math.log(max(hypotheses / FEW_HYPOTHESES, 1.0))
+    return rules.strictness * (BASE + BREVITY / math.sqrt(seconds) + GROWTH * tries)
+
+
+@inner_kernel
+def broken_rule(track: Record, rules: Record, place: int, support_s: float, score: float, core: tuple) -> int:
+    """For a stretch with enough evidence. `core` is the score of its core bits, and their share of all compared."""
+    whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
+    core_score, core_share = core
+    least_s = (SUPPORT_FROM_START_S, SUPPORT_ELSEWHERE_S, SUPPORT_RESUMED_S)[place]
+    if support_s < min(least_s, whole_s):
+        return TOO_BRIEF
+    if core_share < LEAST_CORE_SHARE:
+        return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
+    return BED_ONLY if core_score < CORE_RATIO * score else PASSED

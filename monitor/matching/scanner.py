@@ -1,0 +1,183 @@
+"""The compiled half of the matcher: it runs the stages every step, and comes back to Python only with news."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from monitor.jit import inner_kernel, kernel
+from monitor.library.keys import SLOTS
+from monitor.library.library import Library
+from monitor.matching.candidates import propose, review
+from monitor.matching.following import follow, trace_back
+from monitor.matching.lookup import BATCH_FRAMES, HIT, MOST_HITS, PROBE, PROBE_REACH, cut_keys, find_hits, holds_nearby
+from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, MISSED, OVER, ROW, SEGMENT, STATE, TRACK, Record
+from monitor.matching.trail import Trail
+
+HISTORY_S = 30.0  # how far back the start of an airing that is found late can be traced
+MOST_TRACKS = 256  # room for a hundred versions of one spot
+ROWS_HELD = 4096  # Python collects the rows once there are so many
+
+
+class Scanner:
+    """One stream's words, tracks and rows. Each confirmed track is mirrored by a `Trail`."""
+
+    def __init__(self, library: Library, rules: np.ndarray, pitches: tuple[float, ...]) -> None:
+        self._pitches = pitches
+        step_frames = rules["step_samples"][0] / library.method.hop
+        length = 1 << int(HISTORY_S / library.method.hop_s + step_frames).bit_length()
+        self._history = np.zeros((len(pitches), length), np.uint64)
+        self._state, self._tracks = np.zeros(1, STATE), np.zeros(MOST_TRACKS, TRACK)
+        self._rows = np.empty(ROWS_HELD + MOST_TRACKS * int(step_frames / rules["least_slope"][0] + 8), ROW)
+        self._probes, self._hits = np.empty(BATCH_FRAMES * SLOTS * len(pitches), PROBE), np.empty(MOST_HITS, HIT)
+        self._words = np.empty((0, len(pitches)), np.uint64)
+        self._trails: dict[int, Trail] = {}
+        self.on_miss: Callable[[Record], None] = lambda track: None
+        self.use(library, rules)
+
+    def use(self, library: Library, rules: np.ndarray) -> None:
+        """Candidates are forgotten, and found again. Followed tracks go on: their trails keep the old library mapped."""
+        self._library, self._rules, self._segments = library, rules, _segment_table(library)
+        stages = self._tracks["stage"]
+        stages[stages < FOLLOWED] = FREE
+
+    @property
+    def steps(self) -> int:
+        return int(self._state["steps"][0])
+
+    def give(self, words: np.ndarray) -> None:
+        self._words = np.ascontiguousarray(np.concatenate([self._words, words]) if len(self._words) else words)
+
+    def scan(self, last_step: int, *, final: bool = False) -> bool:
+        """Run up to a step whose words have been given, and stop sooner if there is news. Returns whether there is.
+
+        A `final` step takes what words there are.
+        """
+        arrays = self._history, self._rules, self._state, self._tracks, self._rows, self._probes, self._hits
+        taken, news = _scan(self._words, last_step, final, self._segments, *arrays)
+        self._words = self._words[taken:]
+        if self._state["rows"][0] >= ROWS_HELD:
+            self.update_trails()
+        return news
+
+    def update_trails(self) -> None:
+        """Hand the trails their new rows. When this is called makes no difference to any decision."""
+        count = self._state["rows"][0]
+        if not count:
+            return
+        rows = self._rows[:count]
+        serials = rows["serial"].copy()
+        for track in self._in_use(self._tracks["stage"] >= FOLLOWED):
+            if trail := self._trails.get(track["serial"]):
+                trail.extend(rows[serials == trail.serial], track)
+        self._state["rows"] = 0
+
+    def collect(self) -> list[Trail]:
+        """Bring the trails up to date, and return those of newly confirmed tracks."""
+        self.update_trails()
+        fresh, stages = [], self._tracks["stage"][: self._state["tracks"][0]]
+        for slot in np.flatnonzero((stages == MISSED) | (stages >= FOLLOWED)).tolist():
+            track = self._tracks[slot]
+            if stages[slot] == MISSED:
+                self.on_miss(track)
+                stages[slot] = FREE
+            elif stages[slot] == OVER:
+                self._trails.pop(track["serial"]).alive = False
+                stages[slot] = FREE
+            elif track["serial"] not in self._trails:
+                rows = trace_back(self._tracks, slot, self._history, self._state["now"][0])
+                trail = self._trails[track["serial"]] = Trail(self._library, self._pitches, rows, track)
+                fresh.append(trail)
+        return fresh
+
+    def doubt(self, trail: Trail, floor_s: float) -> None:
+        """Make a trail's track a candidate again, which has to prove itself on the audio after `floor_s`."""
+        if self._trails.pop(trail.serial, None) is None:
+            return
+        floor = round(floor_s / self._library.method.hop_s)
+        for track in self._in_use((self._tracks["serial"] == trail.serial) & (self._tracks["stage"] == FOLLOWED)):
+            track["stage"] = CANDIDATE if trail.library is self._library else FREE
+            track["floor"], track["due"], track["best_evidence"], track["best_needed"] = floor, 0, 0.0, 1.0
+            track["patience"] = self._state["now"][0] + round(2 / self._library.method.hop_s)
+
+    def candidates(self) -> list[Record]:
+        return self._in_use(self._tracks["stage"] == CANDIDATE)
+
+    def _in_use(self, chosen: np.ndarray) -> list[Record]:
+        return [self._tracks[slot] for slot in np.flatnonzero(chosen[: self._state["tracks"][0]]).tolist()]
+
+
+def _segment_table(library: Library) -> np.ndarray:
+    table = np.zeros(len(library.segments), SEGMENT)
+    for row, segment in zip(table, library.segments.values(), strict=True):
+        for array in ("frames", "cores", "starts", "directory", "postings"):
+            row[array] = getattr(segment, array).ctypes.data
+        row["owners"], row["places"] = library.owners[segment.name].ctypes.data, len(segment.starts) - 1
+        row["directory_bits"] = len(segment.directory).bit_length() - 1
+    return table
+
+
+@inner_kernel
+def _search(
+    segments: np.ndarray,
+    history: np.ndarray,
+    rules: Record,
+    state: Record,
+    tracks: np.ndarray,
+    probes: np.ndarray,
+    hits: np.ndarray,
+    end: int,
+) -> None:
+    while state.searched < end:
+        first, state.searched = state.searched, min(state.searched + BATCH_FRAMES, end)
+        keys = probes[: cut_keys(history, rules, first, state.searched, probes)]
+        for segment in segments:
+            for hit in hits[: find_hits(segment, keys, hits)]:
+                if holds_nearby(segment, hit, history, rules):
+                    propose(segment, hit, history, rules, state, tracks)
+
+
+@inner_kernel
+def _compact(state: Record, tracks: np.ndarray) -> None:
+    kept = 0
+    for slot in range(state.tracks):
+        if tracks[slot].stage != FREE:
+            if kept < slot:
+                tracks[kept] = tracks[slot]
+            kept += 1
+    state.tracks = kept
+
+
+@kernel
+def _scan(
+    words: np.ndarray,
+    last_step: int,
+    final: bool,
+    segments: np.ndarray,
+    history: np.ndarray,
+    all_rules: np.ndarray,
+    all_state: np.ndarray,
+    tracks: np.ndarray,
+    rows: np.ndarray,
+    probes: np.ndarray,
+    hits: np.ndarray,
+) -> tuple[int, bool]:
+    rules, state, taken = all_rules[0], all_state[0], 0
+    state.news = False
+    while state.steps < last_step and not state.news and state.rows < ROWS_HELD:
+        state.steps += 1
+        complete = (int(state.steps * rules.step_samples) - rules.span) // rules.hop + 1
+        while state.now < complete and taken < len(words):
+            for variant in range(len(history)):
+                history[variant, state.now & (history.shape[1] - 1)] = words[taken, variant]
+            state.now += 1
+            taken += 1
+        _compact(state, tracks)
+        for track in tracks[: state.tracks]:
+            if track.stage == FOLLOWED:
+                follow(track, history, rules, state, rows)
+        ahead = 0 if final else PROBE_REACH * rules.grain * rules.stride  # a probe needs the frames after its hit
+        _search(segments, history, rules, state, tracks, probes, hits, state.now - ahead)
+        for track in tracks[: state.tracks]:
+            if track.stage == CANDIDATE and (final or state.now >= track.due):
+                review(track, history, rules, state, tracks)
+    return taken, state.news

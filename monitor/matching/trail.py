@@ -1,0 +1,126 @@
+"""A trail: all that a confirmed track has heard, and the passages of its reference that were on air."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.library.library import Library
+from monitor.library.prints import MASK, WORD
+from monitor.matching.presence import hear
+from monitor.matching.records import Record
+
+EDGE_FRAMES = 3  # a passage this near the first or last frame with evidence has reached that end of the reference
+SAME_SOUND = 5.5  # evidence that two references share a sound, as in `rules`
+
+
+class Trail:
+    def __init__(self, library: Library, pitches: tuple[float, ...], rows: np.ndarray, track: Record) -> None:
+        self.library, self.method = library, library.method
+        self.reference = library.references[track["reference"]]
+        self.serial, self.alive = int(track["serial"]), True
+        self.evidence, self.needed = float(track["best_evidence"]), float(track["best_needed"])  # when confirmed
+        self.frame_s = self.method.hop_s * self.method.stride
+        self._pitches = pitches
+        self._opening, self._closing = int(track["opening"]), int(track["length"]) - 1
+        self._rows = rows[:0]
+        self.extend(rows, track)
+
+    def extend(self, rows: np.ndarray, track: Record) -> None:
+        self._rows = np.concatenate([self._rows.view(np.uint8), rows[rows["bits"] > 0].view(np.uint8)]).view(rows.dtype)
+        self._by_pitch, self._variant_sum = track["by_pitch"].tolist(), float(track["variant_sum"])
+        self.__dict__.pop("heard", None)
+
+    @cached_property
+    def heard(self) -> "Heard":
+        return Heard(self, self._rows)
+
+    def at_opening(self, frame: int) -> bool:
+        return frame <= self._opening + EDGE_FRAMES
+
+    def at_closing(self, frame: int) -> bool:
+        return frame >= self._closing - EDGE_FRAMES
+
+    @property
+    def pitch(self) -> float:
+        """Between the variants: the top of a parabola through the balances of three neighbours."""
+        below, own, above = self._by_pitch
+        lean = (above - below) / (2 * (2 * own - below - above)) if 2 * own > below + above else 0.0
+        variant = self._variant_sum / own + min(max(lean, -0.5), 0.5) if own > 0 else self._pitches.index(1.0)
+        return float(np.interp(variant, range(len(self._pitches)), self._pitches))
+
+    def sounds_like(self, other: "Trail", start_s: float, end_s: float) -> bool:
+        """Whether the two references hold the same sound where their trails put them in a stretch of the stream."""
+        mine, theirs = self.heard, other.heard
+        first, end = np.searchsorted(mine.times, (max(start_s, theirs.times[0]), min(end_s, theirs.times[-1])))
+        own = self.library.frames(self.reference)[mine.frames[first:end]]
+        nearest = np.interp(mine.times[first:end], theirs.times, theirs.frames).round().astype(int)
+        others = other.library.frames(other.reference)[nearest]
+        masks = own[:, MASK] & others[:, MASK]
+        bits = int(np.bitwise_count(masks).sum())
+        balance = bits - 2 * int(np.bitwise_count((own[:, WORD] ^ others[:, WORD]) & masks).sum())
+        return balance > SAME_SOUND * self.method.chance * bits**0.5
+
+
+class Heard:
+    """A trail at one moment, judged. Its arrays have an item for each frame with evidence; times are of frames' middles."""
+
+    def __init__(self, trail: Trail, rows: np.ndarray) -> None:
+        method = trail.method
+        self.trail, self.rows = trail, rows
+        self.frames = rows["frame"]
+        self.times = rows["at"] * method.hop_s + method.span_s / 2
+        agreements, runs = hear(rows, method.chance)
+        self.totals = np.concatenate([[0.0], np.cumsum(agreements)])
+        self.passages = [Passage(self, first, end) for first, end, _ in runs.tolist()]
+        self.weight = weight_of(self.passages)
+
+
+class Passage(NamedTuple):
+    """A run of a trail's rows in which its reference was heard."""
+
+    heard: Heard
+    first: int
+    end: int
+
+    @property
+    def start_s(self) -> float:
+        return float(self.heard.times[self.first]) - self.heard.trail.frame_s / 2
+
+    @property
+    def end_s(self) -> float:
+        return float(self.heard.times[self.end - 1]) + self.heard.trail.frame_s / 2
+
+    @property
+    def first_frame(self) -> int:
+        return int(self.heard.frames[self.first])
+
+    @property
+    def last_frame(self) -> int:
+        return int(self.heard.frames[self.end - 1])
+
+    @property
+    def seconds(self) -> float:
+        """Without the reference's own silences."""
+        return (self.end - self.first) * self.heard.trail.frame_s
+
+    @property
+    def weight(self) -> float:
+        """Agreement times seconds."""
+        return float(self.heard.totals[self.end] - self.heard.totals[self.first]) * self.heard.trail.frame_s
+
+    def weight_until(self, times_s: np.ndarray) -> np.ndarray:
+        """The part of its weight that lies before each of some times."""
+        heard = self.heard
+        rows = self.first + heard.times[self.first : self.end].searchsorted(times_s)
+        return (heard.totals[rows] - heard.totals[self.first]) * heard.trail.frame_s
+
+
+def weight_of(passages: list[Passage]) -> float:
+    return sum(passage.weight for passage in passages)
+
+
+def weight_during(passages: list[Passage], others: list[Passage]) -> float:
+    """The weight that some passages have between the start and the end of others."""
+    bounds = np.array([others[0].start_s, others[-1].end_s])
+    return sum(float(after - before) for before, after in (passage.weight_until(bounds) for passage in passages))
