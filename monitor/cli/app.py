@@ -17,6 +17,7 @@ from typing import NoReturn
 
 from monitor import __version__
 from monitor.cli.output import show_messages
+from monitor.cli.stopping import INTERRUPTED
 from monitor.errors import MonitorError, UsageError
 from monitor.text import logger, suggestion
 
@@ -47,8 +48,6 @@ monitor listen https://radio.example/live.mp3
 monitor report --format csv
 monitor replay --help                 each command has its own help
 """
-
-INTERRUPTED = 130  # what shells report for Ctrl-C
 
 
 class _Parser(argparse.ArgumentParser):

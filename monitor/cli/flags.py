@@ -34,7 +34,10 @@ def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
 
 def config_from(args: argparse.Namespace) -> Config:
     """The config file's settings, overridden by whichever shared flags the command has and the user gave."""
-    config = load_config(getattr(args, "config", None))
+    return flags_over(load_config(getattr(args, "config", None)), args)
+
+
+def flags_over(config: Config, args: argparse.Namespace) -> Config:
     matching = replace(config.matching, **_given(args, Matching, "method", "max_shift", "sensitivity"))
     overrides = _given(args, Config, "index", "log", "publish", "timezone")
     if overrides.get("publish", config.publish) != config.publish:

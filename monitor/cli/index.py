@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     changes = update_index(config, folder)
     library = open_library(config)
     describer(library)  # a faulty catalogue is best pointed out now
-    count, seconds = len(library.references), sum(reference.seconds for reference in library.references)
+    count, seconds = len(library), library.seconds
     changed = {kind: list(getattr(changes, kind)) for kind in ("added", "replaced", "removed")}
     if args.json:
         print_json({"references": count, "seconds": round(seconds, 3), "method": library.method.name, **changed})

@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 from monitor.errors import MonitorError
 from monitor.events.checkpoint import Checkpoint
@@ -11,6 +12,12 @@ from monitor.events.event import Event
 from monitor.events.reader import LogReader
 from monitor.events.schema import log_errors
 from monitor.events.times import epoch
+
+
+class LoggedAiring(NamedTuple):
+    reference: str
+    start: float
+    duration: float
 
 
 class EventLog(LogReader):
@@ -48,6 +55,18 @@ class EventLog(LogReader):
     def live_until(self, stream: str) -> float | None:
         """The time up to which live monitoring has accounted for a stream, if it ever did."""
         return self.query("SELECT max(live_until) FROM streams WHERE name = ?", (stream,))[0][0]
+
+    def airings(
+        self, stream: str, recording: str | None, since: float, until: float, last_seq: int
+    ) -> list[LoggedAiring]:
+        """A stream's airings, up to `last_seq`, that start in a period: of time, or of an undated `recording`."""
+        start, source = ("json_extract(json, '$.start')", "recording = ?") if recording else ("started_at", "? IS NULL")
+        rows = self.query(
+            f"SELECT reference, {start}, duration FROM airings JOIN events USING (seq)"
+            f" WHERE {source} AND {start} BETWEEN ? AND ? AND stream = ? AND +seq <= ?",
+            (recording, since, until, stream, last_seq),
+        )
+        return [LoggedAiring(*row) for row in rows]
 
     def has_finished(self, key: str) -> bool:
         return bool(self.query("SELECT 1 FROM replays WHERE key = ?", (key,)))

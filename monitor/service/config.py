@@ -201,7 +201,7 @@ def _convert(kind: Any, value: Any, key: str) -> Any:
         if not value.strip():
             raise UsageError(f"{key} is empty")
         if any(character < " " for character in value):  # "C:\new\temp" is valid TOML, with a newline and a tab
-            raise UsageError(f"{key} holds a control character; write a path with / or in 'single quotes'")
+            raise UsageError(f"{key} holds a control character, as a backslash makes; write / or use 'single quotes'")
     return Path(value) if kind is Path else value
 
 

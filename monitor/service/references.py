@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monitor.errors import MonitorError, UsageError
 from monitor.library.library import Library
+from monitor.library.manifest import Manifest
 from monitor.service.catalogue import Catalogue
 from monitor.service.config import Config
 from monitor.text import logger
@@ -20,10 +21,10 @@ def references_folder(config: Config, named: bool) -> Path:
     if not named and any(config.refs.glob("[!.]*")):
         return config.refs
     try:
-        folder = Library.open(config.index).folder
+        own = Manifest.read(config.index).folder
     except MonitorError:  # there is no index yet, or whoever opens it next will say what is wrong
         return config.refs
-    return folder if folder and (named or folder.is_dir()) else config.refs
+    return Path(own) if own and (named or Path(own).is_dir()) else config.refs
 
 
 def open_library(config: Config) -> Library:
@@ -31,7 +32,7 @@ def open_library(config: Config) -> Library:
     library = Library.open(config.index)
     wanted, made_by = config.matching.method, library.method.name
     if wanted not in (None, made_by):
-        raise UsageError(f"{config.index} was made by the method {made_by}, not {wanted}; use another --index")
+        raise UsageError(f"{config.index}: made by the method {made_by}, not {wanted}; choose another --index")
     return library
 
 

@@ -1,0 +1,167 @@
+"""Find airings in recordings, as fast as possible and on all cores. Logs and publishes only when asked to."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor.cli.display import line_printer
+from monitor.cli.flags import add_flags, config_from
+from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.stopping import INTERRUPTED, stop_on_signals
+from monitor.cli.wording import clock
+from monitor.errors import MonitorError, UsageError
+from monitor.service.config import Config
+from monitor.service.replay.jobs import Job, plan, stream_names
+from monitor.text import counted, logger
+
+if TYPE_CHECKING:
+    from monitor.library.library import Library
+    from monitor.service.replay.playback import Findings, Settings
+
+EXAMPLES = """
+monitor replay monday.mp3
+monitor replay monday.mp3 --log state/airings.db --start-time 2026-03-02T06:00
+monitor replay logger/*.mp3 --log state/airings.db --stream city-fm --name-time %Y%m%d-%H%M --join
+monitor replay monday.mp3 --explain acme/spring-30s
+monitor replay monday.wav --labels monday.txt
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help="audio or video; - is standard input")
+    when = parser.add_mutually_exclusive_group().add_argument
+    when("--start-time", metavar="ISO", help="when the recording began")
+    when("--name-time", metavar="PATTERN", help="read that from each file's name, as in %%Y%%m%%d-%%H%%M")
+    add("--join", action="store_true", help="the files are consecutive parts of one stream")
+    add("--realtime", action="store_true", help="go at the speed of the broadcast")
+    add("--labels", type=Path, metavar="PATH", help="write Audacity labels: to a .txt file, or one a file to a folder")
+    add("--explain", metavar="NAME", help="show this reference's near misses, and why each was rejected")
+    add_flags(parser, "stream", "raw", "timezone", "config", "index", "log", "publish")
+    add_flags(parser, "method", "max-shift", "sensitivity", "json")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = config_from(args)
+    jobs = _jobs(args, config)
+    labels = _label_files(args.labels, jobs)
+    library, failed = _library(args, config)
+    settings = _settings(args, config, library)
+
+    from monitor.service.outlets import open_journal
+    from monitor.service.replay.labels import write_labels
+    from monitor.service.replay.session import Session
+
+    listeners = [line_printer(config, args.json)]
+    with (
+        open_journal(config, listeners, logged=settings.logged, published=args.publish is not None) as journal,
+        Session(config, library, settings, journal) as session,
+        stop_on_signals(session.stop),
+        progress_bar("Replaying") as advance,
+    ):
+        if not (labels or settings.explain):
+            jobs = session.unfinished(jobs)
+        airings, labelled = 0, set()
+        for findings in session.run(jobs, advance):
+            ended = [event for event in findings.events if event.type == "airing.ended"]
+            airings += len(ended)
+            failed |= bool(findings.errors)
+            if labels and (ended or findings.complete):
+                write_labels(labels[findings.job], ended, append=findings.job in labelled)
+                labelled.add(findings.job)
+            if settings.explain and findings.complete:
+                _explain(findings, settings.explain, args.json)
+    if journal.failure:
+        raise journal.failure
+    if session.lost_log:
+        raise MonitorError("stopped because the log could not be written; run this again to do the rest")
+    if jobs and not args.json and (airings or not failed):
+        logger.info("found %s", counted(airings, "airing"))
+    return INTERRUPTED if session.stop.is_set() else int(failed)
+
+
+def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:
+    if args.start_time and args.stream and len(args.files) > 1 and not args.join:
+        raise UsageError("files of one stream cannot all begin at --start-time; add --join, or use --name-time")
+    if args.raw:
+        from monitor.audio.pcm import RawFormat
+
+        RawFormat.parse(args.raw)
+    return plan(args.files, _start_times(args, config), args.stream, args.join)
+
+
+def _start_times(args: argparse.Namespace, config: Config) -> Callable[[Path], float | None]:
+    if args.start_time is None and args.name_time is None:
+        return lambda path: None
+    from monitor.service.replay.name_times import NamePattern
+    from monitor.service.times import load_zone, parse_time
+
+    zone = load_zone(config.timezone)
+    if args.name_time is not None:
+        return NamePattern(args.name_time, zone).start_of
+    try:
+        start = parse_time(args.start_time, zone).timestamp()
+    except ValueError as error:
+        raise UsageError(f"--start-time: {error}") from None
+    return lambda path: None if args.join and path != args.files[0] else start
+
+
+def _label_files(target: Path | None, jobs: list[Job]) -> dict[Job, Path]:
+    if target is None:
+        return {}
+    if target.suffix.lower() != ".txt":
+        names = stream_names([job.parts[0].path for job in jobs])
+        return {job: target / f"{name}.txt" for job, name in zip(jobs, names, strict=True)}
+    if len(jobs) > 1:
+        raise UsageError(f"--labels {target}: several recordings need a file each; name a folder")
+    return {jobs[0]: target}
+
+
+def _library(args: argparse.Namespace, config: Config) -> "tuple[Library, bool]":
+    """The library, and whether some of its folder could not be indexed. One named with --index is used as it stands."""
+    from monitor.service.references import open_library, references_folder
+
+    failed = False
+    if args.index is None:
+        from monitor.cli.index import update_index
+
+        folder = references_folder(config, named=False)
+        if folder.is_dir() or not config.index.exists():
+            failed = bool(update_index(config, folder).errors)
+        else:
+            logger.warning("%s is missing; using the index as it stands", folder)
+    library = open_library(config)
+    if not library.references:
+        logger.warning("%s holds no references, so nothing can be found", config.index)
+    return library, failed
+
+
+def _settings(args: argparse.Namespace, config: Config, library: "Library") -> "Settings":
+    from monitor.service.names import Names
+    from monitor.service.references import describer
+    from monitor.service.replay.playback import Settings
+
+    explain = None
+    if args.explain is not None:
+        names = Names(library.names)
+        if (explain := names.find(args.explain)) is None:
+            raise UsageError(f"--explain: there is no reference {args.explain!r}{names.hint(args.explain)}")
+    logged = args.log is not None
+    clips = logged and config.evidence.folder is not None
+    return Settings(config.matching, describer(library), args.raw, explain, logged, clips, args.realtime)
+
+
+def _explain(findings: "Findings", reference: str, as_json: bool) -> None:
+    stream = findings.job.stream
+    if not findings.near_misses:
+        logger.info("%s: no near miss of %s", stream, reference)
+    for miss in findings.near_misses:
+        if as_json:
+            print_json({"v": 1, "type": "near_miss", "stream": stream, "reference": reference, **miss._asdict()})
+        else:
+            print_line(
+                f"{clock(miss.start, 2):>10}  {stream}  near miss: {reference} from {clock(miss.ref_start, 1)}, "
+                f"{miss.end - miss.start:.1f} s, score {miss.score:.2f}, "
+                f"evidence {miss.evidence:.1f} of {miss.needed:.1f} needed: {miss.rule}"
+            )

@@ -1,0 +1,68 @@
+"""A made-up pair of stations, and the references that they air."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.audio import synth
+from monitor.audio.conditioner import Conditioner
+from monitor.events.event import Event
+
+SECONDS = 26  # leaves a first run time to compile, within a minute in all
+
+# name: the kind of sound, its seconds, its advertiser and its title
+REFERENCES = {
+    "acme/spring-sale": (synth.spot, 7, "Acme", "Spring sale"),
+    "bolt/night-bus": (synth.spot, 9, "Bolt", "Night bus"),
+    "music/paper-kites": (synth.tune, 10, "", "Paper Kites"),
+    "station/jingle": (synth.tune, 3, "", "Station jingle"),
+}
+
+
+class Planted(NamedTuple):
+    stream: str
+    reference: str
+    start_s: float
+    cut_after_s: float | None = None
+    speed: float = 1.0
+
+    def is_found_by(self, airing: Event) -> bool:
+        same = (airing.stream, airing.reference) == (self.stream, self.reference)
+        return same and abs(airing.start - self.start_s) < 1
+
+
+PLANTED = (
+    Planted("city-fm", "station/jingle", 1),
+    Planted("city-fm", "acme/spring-sale", 4.5),
+    Planted("city-fm", "music/paper-kites", 13.5, speed=1.03),
+    Planted("coast-am", "bolt/night-bus", 2, cut_after_s=5),
+    Planted("coast-am", "station/jingle", 10),
+    Planted("coast-am", "acme/spring-sale", 15.5),
+)
+HISS = {"city-fm": 0.03, "coast-am": 0.3}  # each station's noise, relative to its programme
+
+
+def stage(folder: Path) -> list[Path]:
+    """Write the references and their catalogue to `folder/refs`. Gives a recording of each station."""
+    sounds = {name: make(seed, seconds) for seed, (name, (make, seconds, *_)) in enumerate(REFERENCES.items())}
+    for name, sound in sounds.items():
+        synth.write_wav(folder / "refs" / f"{name}.wav", sound)
+    rows = [f"{name},{advertiser},{title}\n" for name, (*_, advertiser, title) in REFERENCES.items()]
+    (folder / "refs/catalogue.csv").write_text("".join(["reference,advertiser,title\n", *rows]))
+    return [
+        synth.write_wav(folder / f"{stream}.wav", _broadcast(stream, sounds, seed))
+        for seed, stream in enumerate(HISS, len(REFERENCES))
+    ]
+
+
+def _broadcast(stream: str, sounds: dict[str, np.ndarray], seed: int) -> np.ndarray:
+    """A presenter, who gives way to each airing."""
+    air = synth.voice(seed, SECONDS)
+    for airing in PLANTED:
+        if airing.stream == stream:
+            player = Conditioner(synth.RATE * airing.speed, synth.RATE)
+            sound = np.concatenate([player.push(sounds[airing.reference]), player.flush()])
+            sound = sound[: round((airing.cut_after_s or SECONDS) * synth.RATE)]
+            air[round(airing.start_s * synth.RATE) :][: len(sound)] = sound
+    return air + HISS[stream] * synth.noise(seed, SECONDS)

@@ -1,0 +1,51 @@
+"""From a list of files to streams with names and start times."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from os.path import abspath
+from pathlib import Path
+from typing import NamedTuple
+
+STDIN = Path("-")
+
+
+class Part(NamedTuple):
+    path: Path
+    started_at: float | None
+    """Seconds since 1970. None is unknown: a later part then follows straight on."""
+
+
+class Job(NamedTuple):
+    """Recordings that one detector hears in a row."""
+
+    stream: str
+    parts: tuple[Part, ...]
+
+
+def plan(files: Sequence[Path], start_of: Callable[[Path], float | None], stream: str | None, join: bool) -> list[Job]:
+    """A job for each file, or with `join` one for all: in order of time if all have one, or else as given."""
+    distinct: dict[Path, Path] = {}
+    for path in files:
+        distinct.setdefault(path.resolve(), path)
+    parts = [Part(path, start_of(path)) for path in distinct.values()]
+    if not join:
+        names = stream_names([part.path for part in parts])
+        return [Job(stream or name, (part,)) for name, part in zip(names, parts, strict=True)]
+    if all(part.started_at is not None for part in parts):
+        parts.sort(key=lambda part: part.started_at or 0)
+    return [Job(stream or stream_names([parts[0].path])[0], tuple(parts))]
+
+
+def stream_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's name without its extension, with as many of its folders as it takes to tell the files apart."""
+    stems = [Path(abspath(path.parent), "stdin" if path == STDIN else path.stem) for path in paths]
+    twins = Counter(stems)  # as in a.wav beside a.mp3: only the extension differs
+    steps = [
+        (stem.with_name(path.name) if twins[stem] > 1 else stem).parts[1:]
+        for path, stem in zip(paths, stems, strict=True)
+    ]
+    names: dict[tuple[str, ...], str] = {}
+    for depth in range(max(map(len, steps)), 0, -1):
+        tails = Counter(each[-depth:] for each in steps)
+        names |= {each: "/".join(each[-depth:]) for each in steps if tails[each[-depth:]] == 1}
+    return [names.get(each, "/".join(each)).encode(errors="backslashreplace").decode() for each in steps]

@@ -1,0 +1,108 @@
+"""Entering a replay's findings in the journal, each airing once however often it is replayed."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import suppress
+
+from monitor import __version__
+from monitor.events.event import Event
+from monitor.events.journal import Journal
+from monitor.events.log import EventLog, LoggedAiring
+from monitor.events.times import epoch
+from monitor.library.library import Library
+from monitor.service.config import Matching
+from monitor.service.evidence import ClipStore
+from monitor.service.replay.jobs import STDIN, Job
+from monitor.service.replay.playback import Findings
+
+
+class Ledger:
+    """For a logged replay. It knows which jobs are done, and leaves out what the log has already."""
+
+    def __init__(
+        self, journal: Journal, log: EventLog, library: Library, matching: Matching, clips: ClipStore | None
+    ) -> None:
+        self.repeats = 0
+        """How many airings were left out."""
+        self._journal, self._log, self._clips = journal, log, clips
+        references = sorted((reference.name, reference.digest) for reference in library.references)
+        settings = matching.step, matching.max_shift, matching.sensitivity
+        self._search = _digest(__version__, library.method.name, [float(each) for each in settings], references)
+        self._longest_s = 2 * max((reference.seconds for reference in library.references), default=0)  # however slowed
+        self._before: dict[Job, int] = {}  # the last `seq` before each job, which must not be compared with itself
+        self._doubtful: dict[str, Event] = {}  # each airing.started that waits for its end to be judged
+        self._wanted_clips: set[str] = set()
+
+    def has_finished(self, job: Job) -> bool:
+        """Whether these very files were searched to their end, for the same references in the same way."""
+        key = self._key(job)
+        return key is not None and self._log.has_finished(key)
+
+    def enter(self, findings: Findings) -> None:
+        """Log findings in one transaction."""
+        job, checkpoints = findings.job, findings.checkpoints
+        if not checkpoints:  # nothing could be read
+            return
+        before = self._before.setdefault(job, self._log.last_seq)
+        events = [news for event in findings.events for news in self._sift(event, checkpoints[0].recording, before)]
+        if findings.complete:
+            checkpoints[-1] = checkpoints[-1]._replace(finished=self._key(job))
+            del self._before[job]
+        if self._clips:
+            self._wanted_clips.update(event.clip for event in events if event.get("clip"))
+            for name in self._wanted_clips & findings.clips.keys():
+                self._clips.save(name, findings.clips[name])
+                self._wanted_clips.remove(name)
+        self._journal.record(events, *checkpoints)
+        if events or findings.complete:
+            self._journal.flush()
+
+    def _sift(self, event: Event, recording: str | None, before: int) -> Iterator[Event]:
+        """What to log for an event. Only its end can show that an airing is a repeat, so a start in doubt waits."""
+        if event.type == "airing.started" and self._logged_near(event, self._longest_s, recording, before):
+            self._doubtful[event.id] = event
+            return
+        if event.type == "airing.ended" and (started := self._doubtful.pop(event.id, None)):
+            if self._is_repeat(event, recording, before):
+                self.repeats += 1
+                return
+            yield started
+        if event.type != "stream.gap" or not self._has_gap(event):
+            yield event
+
+    def _is_repeat(self, airing: Event, recording: str | None, before: int) -> bool:
+        """Whether a logged airing of the same reference shares more than half of the shorter one with it."""
+        start, length = _start(airing), airing.end - airing.start
+        return any(
+            reference in (airing.reference, *airing.alternatives)
+            and min(start + length, other + other_length) - max(start, other) > min(length, other_length) / 2
+            for reference, other, other_length in self._logged_near(airing, length, recording, before)
+        )
+
+    def _logged_near(self, airing: Event, length_s: float, recording: str | None, before: int) -> list[LoggedAiring]:
+        """The logged airings that overlap so many seconds from this one's start."""
+        start = _start(airing)
+        timeline = None if airing.started_at else recording
+        others = self._log.airings(airing.stream, timeline, start - self._longest_s, start + length_s, before)
+        return [other for other in others if other.start + other.duration > start]
+
+    def _has_gap(self, gap: Event) -> bool:
+        start, end = epoch(gap.started_at), epoch(gap.ended_at)
+        return (gap.stream, start, end, gap.reason) in self._log.faults(start, end)
+
+    def _key(self, job: Job) -> str | None:
+        """Found from sizes and dates alone, so that resuming a run over years of archive reads none of it."""
+        with suppress(OSError):
+            if all(part.path != STDIN and part.path.is_file() for part in job.parts):
+                files = [(part.path.name, part.started_at, part.path.stat()) for part in job.parts]
+                stamps = [(name, start, stat.st_size, stat.st_mtime_ns) for name, start, stat in files]
+                return _digest(self._search, job.stream, stamps)
+        return None
+
+
+def _start(airing: Event) -> float:
+    return epoch(airing.started_at) if airing.started_at else airing.start
+
+
+def _digest(*values: object) -> str:
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:32]

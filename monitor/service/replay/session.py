@@ -1,0 +1,140 @@
+"""A whole replay: each job heard, here or in workers, and its findings entered in the journal."""
+
+import heapq
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
+from itertools import count, repeat
+from typing import TYPE_CHECKING, Self
+
+from monitor.events.event import Event
+from monitor.events.journal import Journal, MemoryLog
+from monitor.library.library import Library
+from monitor.service.config import Config
+from monitor.service.replay.jobs import STDIN, Job
+from monitor.service.replay.playback import Findings, Playback, Settings
+from monitor.text import counted, logger
+
+if TYPE_CHECKING:
+    from monitor.service.replay.ledger import Ledger
+
+STATUS_EVERY_S = 1.0
+
+Progress = Callable[[float, float], None]
+
+
+class Session:
+    """Set `stop` to end early: airings under way are then closed as interrupted."""
+
+    def __init__(self, config: Config, library: Library, settings: Settings, journal: Journal) -> None:
+        self.stop = threading.Event()
+        self.lost_log = False
+        self._config, self._library, self._settings, self._journal = config, library, settings, journal
+        self._ledger: Ledger | None = None
+        self._resources = ExitStack()
+        self._numbers, self._ids = count(1), dict[str, str]()
+        self._status_due = 0.0
+
+    def __enter__(self) -> Self:
+        if not isinstance(log := self._journal.log, MemoryLog):
+            from monitor.service.evidence import ClipStore
+            from monitor.service.replay.ledger import Ledger
+
+            store = None
+            if (evidence := self._config.evidence).folder:
+                store = ClipStore(evidence.folder, evidence.days, evidence.megabytes, wait=True)
+                self._resources.enter_context(store)
+            self._ledger = Ledger(self._journal, log, self._library, self._settings.matching, store)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+        if self._ledger and self._ledger.repeats:
+            logger.info("left out %s that the log has already", counted(self._ledger.repeats, "airing"))
+
+    def unfinished(self, jobs: Sequence[Job]) -> list[Job]:
+        """The jobs that the log does not have as done."""
+        left = [job for job in jobs if not (self._ledger and self._ledger.has_finished(job))]
+        if done := sum(len(job.parts) for job in jobs) - sum(len(job.parts) for job in left):
+            logger.info("skipped %s that the log has already", counted(done, "recording"))
+        return left
+
+    def run(self, jobs: Sequence[Job], progress: Progress = lambda done, total: None) -> Iterator[Findings]:
+        """Do the jobs. Yields findings once they are entered, with the airings that the log had already."""
+        if self._settings.realtime:
+            hearing = self._paced(jobs)
+        elif len(jobs) > 1:
+            hearing = self._spread(jobs, progress)
+        else:
+            hearing = self._alone(jobs, progress)
+        with closing(hearing):
+            for findings in hearing:
+                self._enter(findings)
+                yield findings
+
+    def _stopped(self) -> bool:
+        """A replay can be run again, so it does not go on without its log or its reader."""
+        self.lost_log |= self._journal.alarm is not None
+        return self.stop.is_set() or self.lost_log or self._journal.failure is not None
+
+    def _alone(self, jobs: Sequence[Job], progress: Progress) -> Generator[Findings, None, None]:
+        for job in jobs:
+            # A file enters the log whole or not at all, so that a run cut short leaves no airing cut short.
+            whole = self._settings.logged and job.parts[0].path != STDIN
+            playback = Playback(job, self._library, self._settings)
+            for _ in playback.steps(self._stopped):
+                progress(playback.progress, 1)
+                self._announce()
+                if not whole:
+                    yield playback.take()
+            if whole and not self._stopped():
+                yield playback.take()
+
+    def _spread(self, jobs: Sequence[Job], progress: Progress) -> Generator[Findings, None, None]:
+        from monitor.service.replay.pool import run_jobs
+
+        def stopped() -> bool:
+            self._announce()
+            return self._stopped()
+
+        progress(0, len(jobs))
+        with closing(run_jobs(jobs, self._config.index, self._settings, stopped)) as results:
+            for done, findings in enumerate(results, 1):
+                progress(done, len(jobs))
+                yield findings
+
+    def _paced(self, jobs: Sequence[Job]) -> Generator[Findings, None, None]:
+        """All the jobs at once, each at the speed at which it aired."""
+        from monitor.service.replay.pacing import Paced
+
+        streams = [Paced(Playback(job, self._library, self._settings), self._config.silence) for job in jobs]
+        began = time.monotonic()
+        timelines = [zip(each.steps(self._stopped), repeat(number)) for number, each in enumerate(streams)]
+        for played_s, number in heapq.merge(*timelines):
+            self.stop.wait(began + played_s - time.monotonic())
+            yield streams[number].playback.take()
+            self._announce(lambda: [each.status(time.monotonic() - began) for each in streams if each.playing])
+
+    def _announce(self, streams: Callable[[], list[dict[str, object]]] = list) -> None:
+        if time.monotonic() >= self._status_due:
+            self._status_due = time.monotonic() + STATUS_EVERY_S
+            self._journal.announce(references=len(self._library.references), streams=streams())
+
+    def _enter(self, findings: Findings) -> None:
+        for warning in findings.warnings:
+            logger.warning("%s", warning)
+        for error in findings.errors:
+            logger.error("%s", error)
+        if self._ledger:
+            self._ledger.enter(findings)
+        elif findings.events:
+            self._journal.record(map(self._numbered, findings.events))
+            self._journal.flush()
+
+    def _numbered(self, event: Event) -> Event:
+        """With no log to be unique in, airings are numbered from 1."""
+        if event.type == "airing.started":
+            self._ids[event.id] = str(next(self._numbers))
+            return event.replace(id=self._ids[event.id])
+        return event.replace(id=self._ids.pop(event.id)) if event.type == "airing.ended" else event
