@@ -5,7 +5,7 @@ A command is a module of this package with a docstring (its help), `EXAMPLES`, `
 """
 
 import argparse
-import contextlib
+import atexit
 import gc
 import io
 import os
@@ -50,6 +50,10 @@ monitor replay --help                 each command has its own help
 """
 
 
+class _Answered(Exception):
+    """The help or the version has been printed, and nothing else is to be done."""
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str | None, examples: str) -> None:
         super().__init__(
@@ -59,6 +63,9 @@ class _Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # or every new flag could break a script
         )
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        raise _Answered
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see `{self.prog} --help`)")
@@ -73,10 +80,11 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Registered first, this runs last. It spares the process the taking apart of every module, which is slow after
+    # numba, and a second complaint about output that could not be written.
+    status = 1
+    atexit.register(lambda: os._exit(status))
     status = run(sys.argv[1:])
-    with contextlib.suppress(OSError):  # drop output that could not be written, or Python would complain again
-        sys.stdout.close()
-    gc.freeze()  # spares the interpreter a last search of the whole heap
     sys.exit(status)
 
 
@@ -84,19 +92,20 @@ def run(argv: Sequence[str]) -> int:
     """Run a command line and give its exit status."""
     show_messages()
     try:
-        status = _dispatch(argv)
-        sys.stdout.flush()
+        try:
+            return _dispatch(argv)
+        finally:
+            sys.stdout.flush()
     except MonitorError as error:
         logger.error("%s", error)
         return error.exit_status
-    except BrokenPipeError:  # the reader has had enough, as `head` does
+    except (_Answered, BrokenPipeError):  # in the second case the reader has had enough, as `head` does
         return 0
     except OSError as error:
         logger.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
         return 1
     except KeyboardInterrupt:
         return INTERRUPTED
-    return status
 
 
 def _dispatch(argv: Sequence[str]) -> int:

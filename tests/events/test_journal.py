@@ -42,7 +42,7 @@ def test_a_full_disk_holds_events_then_logs_and_publishes_them_in_order(log, cap
         journal.announce()
         (status,) = heard
         assert (status.seq, "full" in status.alarm) == (0, True)
-        assert caplog.text.count("full") == 1
+        assert caplog.text.count("disk is full") == 1
         set_room(log, 10_000)
         wait_until(lambda: len(heard) == 7)
         assert journal.alarm is None
