@@ -9,8 +9,8 @@ QUALITY = "MQ"
 # Float files are sometimes scaled like integers. Beyond that a sample is garbage, and its square would overflow.
 LOUDEST = 2.0**31
 
-POLARITY_STEP_S = 0.125  # how often the channels' polarity is judged, and so how long a new inversion can cancel
-POLARITY_MEMORY = 0.94  # the share of the evidence kept at each step: about two seconds' worth
+POLARITY_STEP_S = 0.25  # how often the channels' polarity is judged, and so how long a new inversion can cancel
+POLARITY_MEMORY = 0.88  # the share of the evidence kept at each step: about two seconds' worth
 POLARITY_PROBE_HZ = 2000  # differences at this rate ignore DC and hum, and favour the 1 kHz that fingerprints use
 INVERT_BELOW = -0.5  # a correlation that wide stereo does not reach, but a miswired channel does
 RESTORE_ABOVE = 0.1

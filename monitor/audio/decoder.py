@@ -20,6 +20,7 @@ MAX_HOLE_S = 600.0  # more is a new timeline, not damage
 MAX_FAILURES = 1000  # in a row, before the rest of a container is given up
 LIVE_PROBE_US = 100_000  # FFmpeg would otherwise wait for seconds of a stream before giving any
 MAX_SKIPPED_TAG_BYTES = 160  # FFmpeg passes silently over the timestamp tags in AAC that was saved from HLS
+BIT_RATE_MEMORY = 0.95  # kept at each frame: the bit rate of the last half second is the best guess for a hole
 SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
 ID3_HEADER = re.compile(rb"(?:TAG.{125})?ID3[\2-\4]..([\0-\x7f]{4})", re.DOTALL)  # perhaps after a version 1 tag
@@ -31,9 +32,9 @@ class Decoder:
     FFmpeg may open nothing by itself, so a playlist posing as audio reaches neither a file nor a URL.
     """
 
-    def __init__(self, source: Readable | int) -> None:
+    def __init__(self, source: Readable | int, *, tags_only: bool = False) -> None:
         self._source = source if isinstance(source, int) else _QuietReader(source)
-        self._container = self._open()
+        self._container = self._open(max_probe_packets="1") if tags_only else self._open()
         if self._container.format.name == "aac" and isinstance(source, int):
             self.close()  # its parser would hide how many bytes were skipped as damaged
             self._container = self._open(fflags="noparse")
@@ -72,7 +73,7 @@ class Decoder:
     def length_is_stated(self) -> bool:
         """Whether `seconds` is exact. An MP3 that states its length also states its encoder's delay."""
         name = self._container.format.name
-        return name in ("flac", "aiff") or (name == "mp3" and bool(self._stream.start_time))
+        return name in ("flac", "aiff") or "mp4" in name or (name == "mp3" and bool(self._stream.start_time))
 
     @property
     def tags(self) -> dict[str, str]:
@@ -83,7 +84,7 @@ class Decoder:
         """Decode to the end, in blocks of about `block_s`. If reading fails, all that came before is still given."""
         fifo, form, block_frames = av.AudioFifo(), None, 0.0
         for hole_s, frame in self._frames(trust_timestamps):
-            new_form = frame.sample_rate, frame.format.name, frame.layout.nb_channels
+            new_form = frame.sample_rate, frame.format.name, frame.layout.name
             if hole_s or new_form != form:
                 yield from _drain(fifo)
                 check_limits(frame.sample_rate, frame.layout.nb_channels)
@@ -172,7 +173,7 @@ class _ByteCount:
 
     def __init__(self, sync_byte: int) -> None:
         self._sync_byte = sync_byte
-        self._good_bytes = self._good_frames = 0
+        self._good_bytes = self._good_frames = 0.0
         self._expected_byte = self._packet_end_byte = self._tag_end_byte = 0
 
     def admits(self, packet: av.Packet) -> bool:
@@ -195,8 +196,8 @@ class _ByteCount:
         lost_bytes = packet.pos - self._expected_byte
         lost_frames = round(lost_bytes * self._good_frames / self._good_bytes) if self._good_bytes else 0
         self._expected_byte = packet.pos + packet.size
-        self._good_bytes += packet.size
-        self._good_frames += 1
+        self._good_bytes = BIT_RATE_MEMORY * self._good_bytes + packet.size
+        self._good_frames = BIT_RATE_MEMORY * self._good_frames + 1
         return max(0, lost_frames) * frame.samples / frame.sample_rate
 
 

@@ -69,7 +69,7 @@ class Recording:
         from monitor.audio.decoder import Decoder
 
         try:
-            with self.path.open("rb") as file, closing(Decoder(file.fileno())) as decoder:
+            with self.path.open("rb") as file, closing(Decoder(file.fileno(), tags_only=True)) as decoder:
                 return {TAG_NAMES.get(name, name): text for name, text in decoder.tags.items() if text}
         except (AudioError, OSError):
             return {}

@@ -11,7 +11,7 @@ MAX_PLAYLIST_BYTES = 4 << 20  # a day of HLS segments
 MAX_SEGMENT_S = 60.0
 AMPLE_BANDWIDTH = 96_000  # bits a second: more adds nothing to a fingerprint, and is mostly video
 
-PLAYLIST_START = re.compile(r"\s*(#|\[playlist\]|https?://)", re.IGNORECASE)
+PLAYLIST_START = re.compile(r"\s*(#EXT|# |\[playlist\]|https?://)", re.IGNORECASE)
 ATTRIBUTE = re.compile(r'(?:^|,)\s*([A-Z0-9-]+)=(?:"([^"]*)"|([^,]*))')
 
 

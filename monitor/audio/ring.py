@@ -35,7 +35,7 @@ class Ring:
         self._written = self._read = 0  # frames since the beginning
         self._runs: deque[_Run] = deque()
         self._lost = 0
-        self.overrun = False
+        self.overrun = False  # audio is being lost, until the next `read`
         self._lock = threading.Lock()
 
     @property

@@ -13,7 +13,6 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
-from http.cookiejar import CookieJar
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin, urlsplit
 
@@ -58,7 +57,7 @@ def resolve(base: str, reference: str) -> str:
 def public_name(url: str) -> str:
     """The host and path, without what may be secret: the user, password, query, and parameters within the path."""
     parts = split(url)
-    path = re.sub(r"[^/]*=[^/]*", "…", re.sub(r"[;&].*", "", parts.path))
+    path = re.sub(r"[^/]*=[^/]*", "…", re.sub(r";.*|&[^/]*=.*", "", parts.path))
     return _host(parts) + printable(unquote(path)).rstrip("/")
 
 
@@ -74,8 +73,10 @@ class Session:
         self._stop = stop
         self._heard_at = time.monotonic()
         self._opener = urllib.request.OpenerDirector()
-        for handler in urllib.request.ProxyHandler(), urllib.request.HTTPCookieProcessor(CookieJar()), _Handler(self):
-            self._opener.add_handler(handler)
+        self._opener.add_handler(urllib.request.ProxyHandler())
+        self._opener.add_handler(urllib.request.UnknownHandler())  # raises for a proxy of a kind that urllib lacks
+        self._opener.add_handler(urllib.request.HTTPCookieProcessor())
+        self._opener.add_handler(_Handler(self))
 
     def note_audio(self) -> None:
         self._heard_at = time.monotonic()
@@ -215,12 +216,11 @@ class _ShoutcastReader(io.BufferedReader):
 
 
 class _Response(http.client.HTTPResponse):
-    def __init__(self, session: Session, connection: socket.socket, debuglevel: int = 0, method: str = "") -> None:
-        super().__init__(connection, debuglevel, method)
-        if method != "CONNECT":  # a proxy's tunnel still has its handshake to make
-            self.fp.close()
-            self.wire = _Wire(connection, session)
-            self.fp = _ShoutcastReader(self.wire, 1 << 16)
+    def __init__(self, session: Session, connection: socket.socket) -> None:
+        super().__init__(connection, method="GET")
+        self.fp.close()
+        self.wire = _Wire(connection, session)
+        self.fp = _ShoutcastReader(self.wire, 1 << 16)
 
 
 class _Handler(urllib.request.AbstractHTTPHandler):
@@ -239,9 +239,13 @@ class _Handler(urllib.request.AbstractHTTPHandler):
         return self._open(http.client.HTTPSConnection, request, context=_tls_context(ssl.get_default_verify_paths()))
 
     def _open(self, kind: type, request: urllib.request.Request, **options: Any) -> http.client.HTTPResponse:
+        def respond(connection: socket.socket, **_: Any) -> http.client.HTTPResponse:
+            from_proxy = kind is http.client.HTTPSConnection and not isinstance(connection, ssl.SSLSocket)
+            return http.client.HTTPResponse(connection) if from_proxy else _Response(self._session, connection)
+
         def connect(*args: Any, **kwargs: Any) -> Any:
             connection = kind(*args, **kwargs)
-            connection.response_class = functools.partial(_Response, self._session)
+            connection.response_class = respond
             return connection
 
         return self.do_open(connect, request, **options)

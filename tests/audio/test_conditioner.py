@@ -46,7 +46,7 @@ def test_samples_that_are_no_numbers_become_silence():
     ("wiring", "gain"), [([1, 1], 1), ([1, -1], 1), ([0, 1], 0.5), ([1, -0.5], 0.75), ([0, 1, -1, 0], 0.5)]
 )
 def test_miswired_channels_do_not_cancel(wiring, gain):
-    assert condition(np.outer(MUSIC, wiring))[2000:] == pytest.approx(gain * MUSIC[2000:], abs=1e-6)
+    assert condition(np.outer(MUSIC, wiring))[4000:] == pytest.approx(gain * MUSIC[4000:], abs=1e-6)
 
 
 def test_wide_stereo_is_simply_averaged():

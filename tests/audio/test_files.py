@@ -120,7 +120,8 @@ def test_damage_does_not_shift_later_times(kind, junk, saved, caplog):
     expected = place_of(7, saved(data))
     at = len(data) * 2 // 5
     damaged = saved(data[:at] + junk + data[at + len(junk) :])
-    assert place_of(7, damaged) == pytest.approx(expected, abs=0.05 if kind == "aac" else 0.002)
+    tolerance_s = 0.1 if kind == "aac" else 0.002  # of 0.75 s lost: bare AAC has a variable bit rate and no timestamps
+    assert place_of(7, damaged) == pytest.approx(expected, abs=tolerance_s)
     assert "take.wav" in caplog.text and "damaged" in caplog.text
 
 

@@ -31,7 +31,8 @@ def test_a_pipe_gives_the_samples_of_the_file_even_through_a_small_ring(kind, fi
     encode(np.outer(MUSIC, [1, 0.5]), 48000, kind, to=path)
     capture = through(fifo, path.read_bytes())
     assert (capture.error, capture.lost_s) == (None, 0)
-    assert np.array_equal(capture.mono[: 3 * RATE - 100], read_mono(path, RATE)[: 3 * RATE - 100])
+    whole = slice(2 * RATE if kind == "mp3" else None)  # only in a file is an MP3's final padding removed
+    assert np.array_equal(capture.mono[whole], read_mono(path, RATE)[whole])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import base64
 import os
+import select
 import shutil
 import socket
 import subprocess
@@ -147,7 +148,7 @@ def test_the_password_follows_a_redirect_only_to_the_same_server(server):
         (b"", ENDED),
         (bytes(5000), "not audio"),
         (b"#EXTM3U\n", "no stream"),
-        (b"#" * 5_000_000, "larger than the limit"),
+        (b"#EXTM3U\n" * 600_000, "larger than the limit"),
     ],
     ids=range(11),
 )
@@ -192,6 +193,23 @@ def test_certificates_are_verified(tmp_path, monkeypatch):
         for path in "/moved", "/hls":
             assert "certificate is not trusted" in listen(good.address(path)).error
         assert not bad.requests
+
+
+def test_https_through_a_proxy(tmp_path, monkeypatch):
+    certificate = make_certificate(tmp_path / "a.pem")
+    with WebServer({"/live": MP3}, certificate) as station, socket.create_server(("127.0.0.1", 0)) as proxy:
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        monkeypatch.setenv("https_proxy", f"http://127.0.0.1:{proxy.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "")
+        proxy.settimeout(30)
+        capture = Capture(make_source(station.address("/live")))
+        with proxy.accept()[0] as near, socket.create_connection(("127.0.0.1", station.port)) as far:
+            with near.makefile("rb") as request:
+                assert next(request).startswith(b"CONNECT") and b"\r\n" in request
+            near.sendall(b"HTTP/1.0 200 OK\r\n\r\n")
+            while data := (sender := select.select([near, far], [], [])[0][0]).recv(65536):
+                (far if sender is near else near).sendall(data)
+        assert_whole(capture.finish())
 
 
 def test_a_station_that_drops_refuses_and_stalls(impatient):

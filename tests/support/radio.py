@@ -1,6 +1,5 @@
 """Real servers on loopback: a web server with routes, and a live MP3 station."""
 
-import socket
 import ssl
 import subprocess
 import threading
@@ -8,6 +7,7 @@ import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from tests.support.commands import free_endpoint
 from tests.support.encoders import BARE_MP3, encode
 
 
@@ -124,8 +124,7 @@ class Station(WebServer):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    return int(free_endpoint().rpartition(":")[2])
 
 
 def make_certificate(path, name="IP:127.0.0.1"):
