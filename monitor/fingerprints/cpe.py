@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.fingerprints.periodicity import periodicity_method, residuals
-from monitor.jit import fast_kernel
+from monitor.jit import kernel
 
 DECIMATION = 4
 PERIODS = np.arange(40, 321, DECIMATION)  # in samples: 400 down to 50 Hz
@@ -11,22 +11,27 @@ PERIODS = np.arange(40, 321, DECIMATION)  # in samples: 400 down to 50 Hz
 
 def score_periods(frames: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """R(k) of each low-passed frame at each period: (frames, periods)."""
-    return _correlations(residuals(frames[:, ::DECIMATION].copy()), periods // DECIMATION)
+    return _correlations(residuals(frames[:, ::DECIMATION].copy()), periods // DECIMATION).T
 
 
-@fast_kernel
+@kernel
 def _correlations(frames: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    scores = np.zeros((len(frames), len(lags)))
-    for n, frame in enumerate(frames):
-        power = np.mean(frame * frame)
-        if power == 0:
-            continue
-        for column, lag in enumerate(lags):
-            later, total = frame[lag:], np.float32(0)
-            for i in range(len(later)):
-                total += frame[i] * later[i]
-            scores[n, column] = total / len(later) / power
+    """(lags, frames) from (samples, frames)."""
+    power = np.maximum(_mean_products(frames, 0), 1e-30)  # silence then scores 0
+    scores = np.empty((len(lags), frames.shape[1]))
+    for row, lag in enumerate(lags):
+        for n, product in enumerate(_mean_products(frames, lag)):
+            scores[row, n] = product / power[n]
     return scores
+
+
+@kernel
+def _mean_products(frames: np.ndarray, lag: int) -> np.ndarray:
+    totals = np.zeros(frames.shape[1], np.float32)
+    for i in range(len(frames) - lag):
+        for n in range(len(totals)):
+            totals[n] += frames[i, n] * frames[i + lag, n]
+    return totals / (len(frames) - lag)
 
 
 METHOD = periodicity_method("cpe", "the pitch period, by autocorrelation", score_periods, PERIODS, chance=1.0)

@@ -32,6 +32,11 @@ class Comparison:
     """At how many starts within that hop a clip is tried."""
     threshold: float
     """The paper's least score for a match."""
+    luck: float = 0.0
+    """Somewhere in a library, an unrelated clip of t seconds may score up to tanh(luck / √t)."""
+
+    def bit_error_rate(self, score: float) -> float | None:
+        return round((1 - score) / 2, 4) if self.measure == "bits" else None
 
 
 @dataclass(frozen=True)

@@ -52,24 +52,27 @@ def periodicity_method(name: str, summary: str, estimator: Estimator, periods: n
         words=changes.words,
         chance=chance,
         values=values,
-        comparison=Comparison("correlation", HOP, phases=2, threshold=0.5),
+        comparison=Comparison("correlation", HOP, phases=8, threshold=0.5),
         settings={"predictor_floor": PREDICTOR_FLOOR},
     )
 
 
 @fast_kernel
 def residuals(frames: np.ndarray) -> np.ndarray:
-    """What each frame's own linear predictor leaves of it, under a Hamming window. Zeros for silence."""
+    """What each frame's own linear predictor leaves of it, under a Hamming window. Zeros for silence.
+
+    The result is transposed, (samples, frames), so that an estimator's innermost loop runs over frames and vectorises.
+    """
     size = frames.shape[1]
     window = np.hamming(size)
-    left = np.zeros(frames.shape, np.float32)
+    left = np.zeros((size, len(frames)), np.float32)
     for n, frame in enumerate(frames):
         inverse = _inverse_filter(frame * window)
         for i in range(PREDICTOR_TAPS, size):
             total = 0.0
             for tap in range(PREDICTOR_TAPS + 1):
                 total += inverse[tap] * frame[i - tap]
-            left[n, i] = total * window[i]
+            left[i, n] = total * window[i]
     return left
 
 

@@ -65,5 +65,5 @@ METHOD = Method(
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
     values=lambda: Chain(cepstra(), Framer(BLOCK_FRAMES, BLOCK_FRAMES, _singular_values)),
-    comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=2 * BLOCK_FRAMES, threshold=0.5),
+    comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=4 * BLOCK_FRAMES, threshold=0.5),
 )
