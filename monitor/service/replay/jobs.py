@@ -38,12 +38,10 @@ def plan(files: Sequence[Path], start_of: Callable[[Path], float | None], stream
 
 def stream_names(paths: Sequence[Path]) -> list[str]:
     """Each file's name without its extension, with as many of its folders as it takes to tell the files apart."""
-    stems = [Path(abspath(path.parent), "stdin" if path == STDIN else path.stem) for path in paths]
-    twins = Counter(stems)  # as in a.wav beside a.mp3: only the extension differs
-    steps = [
-        (stem.with_name(path.name) if twins[stem] > 1 else stem).parts[1:]
-        for path, stem in zip(paths, stems, strict=True)
-    ]
+    files = [Path(abspath("stdin" if path == STDIN else path)) for path in paths]
+    claims = Counter(name for file in files for name in {file, file.parent / file.stem})
+    # a.wav beside a.mp3 keeps its extension.
+    steps = [(file if claims[stem := file.parent / file.stem] > 1 else stem).parts[1:] or ("/",) for file in files]
     names: dict[tuple[str, ...], str] = {}
     for depth in range(max(map(len, steps)), 0, -1):
         tails = Counter(each[-depth:] for each in steps)
