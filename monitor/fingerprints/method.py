@@ -74,6 +74,16 @@ class Method:
     def span_s(self) -> float:
         return self.span / self.rate
 
+    @property
+    def frame_s(self) -> float:
+        """Between the frames that the index keeps."""
+        return self.hop_s * self.stride
+
+    @property
+    def grain(self) -> int:
+        """How many of those lie between two that say different things. Keys and probes take frames this far apart."""
+        return min(max(round(self.span_s / 3.5 / self.frame_s), 1), 16)
+
 
 def pack(bits: np.ndarray) -> np.ndarray:
     """(frames, 64) booleans as (frames,) uint64, column 0 in the lowest bit."""

@@ -19,7 +19,7 @@ def library_from_audio(recordings: Mapping[str, np.ndarray], rate: float, method
     if not recordings:
         return Library(manifest, {})
     prints, extents = zip(*(take_print(fingerprint, [each], rate) for each in recordings.values()), strict=True)
-    segment = Segment.of(prints)
+    segment = Segment.of(prints, fingerprint.grain)
     for place, (name, samples) in enumerate(recordings.items()):
         digest = hashlib.sha256(samples.tobytes()).hexdigest()[:16]
         manifest.references.append(Reference(name, digest, *extents[place], {}, segment=segment.name, place=place))

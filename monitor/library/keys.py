@@ -1,8 +1,12 @@
-"""Look-up keys: runs of bits cut from a word, and the table that leads from a key to the frames that have it.
+"""Look-up keys: small patches of bits, and the table that leads from a key to the frames that have it.
 
-A key is a slot number (2 bits) followed by the word's bits from that slot on (30 bits). A search compares only as long a
-prefix as suits the library's size, so one table serves all key lengths. The table is a `directory` on the key's first
-bits, pointing into sorted `postings`, each of which holds 8 further bits of the key and a frame number.
+A patch is a few neighbouring bands of three successive frames. Under noise or talk a sound survives in patches, around
+its strongest partials, and not in whole words.
+
+A key is a slot number, which says where the patch's top band lies, followed by the patch's bits band by band downwards.
+A search compares only as long a prefix as suits the library's size, so one table serves all key lengths. The table is a
+`directory` on the key's first bits, pointing into sorted `postings`, each of which holds 8 further bits of the key and
+a frame number.
 """
 
 import numpy as np
@@ -10,87 +14,94 @@ import numpy as np
 from monitor.fingerprints.method import BITS
 from monitor.jit import fast_kernel, inner_kernel, kernel
 
-SLOTS, SLOT_BITS = 4, 2
+SLOTS, SLOT_BITS = 16, 4
 KEY_BITS = 32
 TAG_BITS, FRAME_BITS = 8, 24
 MAX_FRAMES = 1 << FRAME_BITS
 
-# A slot's key runs down from these bits, and wraps around. Runs of neighbouring bands survive when noise or a
-# talker covers the rest of the spectrum.
-SLOT_TOPS = (64, 49, 34, 19)
-JUDGED_BITS = 18  # a key is as firm as the first bits of its run: those that every search compares
-GROUP, KEPT = 4, 2  # of every four frames, each slot keeps the two firmest keys, which halves the table
+JUDGED_BANDS = 5  # a key is as firm as the bands that every search compares
+KEY_BANDS = 10
+_TOPS = np.linspace(BITS, JUDGED_BANDS, SLOTS).round().astype(np.int64)  # a key that runs past the lowest band wraps
+_SPREAD = sum((np.arange(1 << KEY_BANDS, dtype=np.int32) >> band & 1) << 3 * band for band in range(KEY_BANDS))
+
+# Of all the keys in a group of frames, the table lists the firmest. Two a frame keep the index under 4 MB an hour.
+GROUP_FRAMES = 8
+KEYS_A_FRAME, DENSE_KEYS_A_FRAME = 2, 6
 
 
 @inner_kernel
-def key_of(word: np.uint64, slot: int) -> int:
-    turn = np.uint64(BITS - SLOT_TOPS[slot])
-    turned = word << turn | word >> (np.uint64(BITS) - turn) % np.uint64(BITS)
-    return slot << (KEY_BITS - SLOT_BITS) | np.int64(turned >> np.uint64(BITS - KEY_BITS + SLOT_BITS))
+def key_of(before: np.uint64, word: np.uint64, after: np.uint64, slot: int) -> int:
+    """`before` and `after` are the words one grain to either side."""
+    turn, patch = np.uint64((_TOPS[slot] - KEY_BANDS) % BITS), 0
+    for each in (before, word, after):
+        turned = each >> turn | each << (np.uint64(BITS) - turn) % np.uint64(BITS)
+        patch = patch << 1 | _SPREAD[turned & np.uint64((1 << KEY_BANDS) - 1)]
+    return slot << (KEY_BITS - SLOT_BITS) | patch >> (3 * KEY_BANDS - KEY_BITS + SLOT_BITS)
+
+
+def choose_keys(contrasts: np.ndarray, usable: np.ndarray, grain: int, dense_frames: int) -> np.ndarray:
+    """A uint16 for each frame, with a bit for each slot that the table is to list.
+
+    The first `dense_frames` get more keys, for an early start and for references that short.
+    """
+    own = _frailties(contrasts)
+    own[~usable] = np.inf
+    frailties = np.full((len(own) + -len(own) % GROUP_FRAMES, SLOTS), np.inf, np.float32)
+    frailties[grain : len(own)][:-grain] = own[: -2 * grain] + own[grain:-grain] + own[2 * grain :]
+    groups = frailties.reshape(-1, GROUP_FRAMES * SLOTS)
+    order = np.sort(groups, axis=1)
+    limits = order[:, GROUP_FRAMES * KEYS_A_FRAME - 1].copy()
+    dense = slice((int(usable.argmax()) + dense_frames) // GROUP_FRAMES if usable.any() else 0)
+    limits[dense] = order[dense, GROUP_FRAMES * DENSE_KEYS_A_FRAME - 1]
+    chosen = (groups <= limits[:, None]) & np.isfinite(groups)
+    return np.packbits(chosen.reshape(-1), bitorder="little").view("<u2")[: len(own)]
 
 
 @fast_kernel
-def choose_keys(contrasts: np.ndarray, usable: np.ndarray, dense_frames: int) -> np.ndarray:
-    """A byte for each frame, with a bit for each slot that the table is to list.
-
-    The first `dense_frames` usable frames keep all their keys, for an early start and for references that short.
-    """
-    keyed = np.zeros(len(contrasts), np.uint8)
-    frailty = np.empty(GROUP, np.float32)
-    for first in range(0, len(contrasts), GROUP):
-        size = min(GROUP, len(contrasts) - first)
+def _frailties(contrasts: np.ndarray) -> np.ndarray:
+    """(frames, slots). Grows with the chance that noise flips any bit of a slot, which its weakest contrasts decide."""
+    frailties, inverse = np.zeros((len(contrasts), SLOTS), np.float32), np.empty(BITS, np.float32)
+    for n in range(len(contrasts)):
+        floor = np.float32(1e-20)
+        for bit in range(BITS):
+            floor += abs(contrasts[n, bit]) * np.float32(0.01 / BITS)
+        for bit in range(BITS):
+            inverse[bit] = np.float32(1) / (abs(contrasts[n, bit]) + floor)
         for slot in range(SLOTS):
-            for n in range(size):
-                run = contrasts[first + n, SLOT_TOPS[slot] - JUDGED_BITS : SLOT_TOPS[slot]]
-                frailty[n] = _frailty(run) if usable[first + n] else np.inf
-            for n in range(size):
-                firmer = 0
-                for other in range(size):
-                    firmer += frailty[other] < frailty[n] or (frailty[other] == frailty[n] and other < n)
-                if usable[first + n] and (dense_frames > 0 or firmer < KEPT):
-                    keyed[first + n] |= 1 << slot
-        dense_frames -= size if usable[first] else 0
-    return keyed
+            for band in range(JUDGED_BANDS):
+                frailties[n, slot] += inverse[np.uint64(_TOPS[slot] - 1 - band)]
+    return frailties
 
 
-@inner_kernel
-def _frailty(run: np.ndarray) -> float:
-    """Grows with the chance that noise flips any bit of a run, which its weakest contrasts decide."""
-    mean = total = np.float32(1e-12)
-    for contrast in run:
-        mean += abs(contrast) / np.float32(len(run))
-    for contrast in run:
-        total += np.float32(1) / (abs(contrast) + np.float32(0.1) * mean)
-    return total
-
-
-def build_table(words: np.ndarray, keyed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def build_table(words: np.ndarray, keyed: np.ndarray, grain: int) -> tuple[np.ndarray, np.ndarray]:
     """The directory and the postings, both uint32. An entry of the directory leads to 4 to 8 postings on average."""
     count = int(np.bitwise_count(keyed).sum())
     bits = min(max(count.bit_length() - 3, 12), KEY_BITS - TAG_BITS)
     directory, postings = np.zeros((1 << bits) + 1, np.uint32), np.empty(count, np.uint32)
-    _deal(words, keyed, bits, directory, postings)
+    _deal(words, keyed, grain, bits, directory, postings)
     return directory, postings
 
 
 @kernel
-def _deal(words: np.ndarray, keyed: np.ndarray, bits: int, directory: np.ndarray, postings: np.ndarray) -> None:
+def _deal(
+    words: np.ndarray, keyed: np.ndarray, grain: int, bits: int, directory: np.ndarray, postings: np.ndarray
+) -> None:
     """A counting sort into the directory's buckets, then a sort within each."""
-    for frame in range(len(words)):
-        for slot in range(SLOTS):
-            if keyed[frame] >> slot & 1:
-                directory[key_of(words[frame], slot) >> (KEY_BITS - bits)] += 1
-    for bucket in range(1, len(directory)):
-        directory[bucket] += directory[bucket - 1]
-    for frame in range(len(words) - 1, -1, -1):
-        for slot in range(SLOTS):
-            if keyed[frame] >> slot & 1:
-                key = key_of(words[frame], slot)
-                bucket, tag = key >> (KEY_BITS - bits), key >> (KEY_BITS - bits - TAG_BITS) & ((1 << TAG_BITS) - 1)
-                directory[bucket] -= 1
-                postings[directory[bucket]] = tag << FRAME_BITS | frame
-    for bucket in range(len(directory) - 1):
-        _sort(postings[directory[bucket] : directory[bucket + 1]])
+    for counting in (True, False):
+        for frame in range(len(words)):
+            for slot in range(SLOTS):
+                if keyed[frame] >> slot & 1:
+                    key = key_of(words[frame - grain], words[frame], words[frame + grain], slot)
+                    bucket = key >> (KEY_BITS - bits)
+                    directory[bucket] += 1 if counting else -1
+                    if not counting:
+                        tag = key >> (KEY_BITS - bits - TAG_BITS) & ((1 << TAG_BITS) - 1)
+                        postings[directory[bucket]] = tag << FRAME_BITS | frame
+        for bucket in range(1, len(directory)):
+            if counting:
+                directory[bucket] += directory[bucket - 1]
+            else:
+                _sort(postings[directory[bucket - 1] : directory[bucket]])
 
 
 @inner_kernel
@@ -110,8 +121,8 @@ def _sort(items: np.ndarray) -> None:
 
 
 def keyed_frames(directory: np.ndarray, postings: np.ndarray, frames: int) -> np.ndarray:
-    """The `keyed` bytes that a table was built from."""
-    keyed = np.zeros(frames, np.uint8)
+    """The `keyed` bits that a table was built from."""
+    keyed = np.zeros(frames, np.uint16)
     bounds = directory[:: (len(directory) - 1) // SLOTS]
     for slot in range(SLOTS):
         keyed[postings[bounds[slot] : bounds[slot + 1]] & (MAX_FRAMES - 1)] |= 1 << slot

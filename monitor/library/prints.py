@@ -37,7 +37,7 @@ class Print:
     cores: np.ndarray
     """(frames,) uint64: the bits of the mask that the loudest sound around decides."""
     keyed: np.ndarray
-    """(frames,) uint8: the slots under which each frame can be looked up."""
+    """(frames,) uint16: the slots under which each frame can be looked up."""
     values: np.ndarray
     """The method's `values`, or no rows."""
 
@@ -75,7 +75,7 @@ def flaw(method: Method, print_: Print, extent: Extent) -> str | None:
         return "it is silent"
     if sound_s < least_s:
         return f"it is too short: {sound_s:.2f} s of sound, and {least_s:.2f} s are needed"
-    if np.count_nonzero(print_.keyed) * method.hop_s * method.stride < LEAST_EVIDENCE_S:
+    if np.count_nonzero(_usable(print_.frames[:, MASK])) * method.hop_s * method.stride < LEAST_EVIDENCE_S:
         return "it is a steady tone or hum"
     return None
 
@@ -89,10 +89,13 @@ def _print_of(method: Method, contrasts: np.ndarray, values: np.ndarray, extent:
     if len(words):
         repeating = _repeating(words, masks, round(REPEAT_LAG_S * per_second), round(REPEAT_WINDOW_S * per_second))
         masks[repeating] = cores[repeating] = 0
-    usable = np.bitwise_count(masks) >= BITS // 8
     return Print(
-        np.stack([words, masks], axis=1), cores, choose_keys(contrasts, usable, round(DENSE_S * per_second)), values
+        np.stack([words, masks], axis=1), cores, choose_keys(contrasts, _usable(masks), method.grain, round(DENSE_S * per_second)), values
     )
+
+
+def _usable(masks: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(masks) >= BITS // 8
 
 
 @fast_kernel

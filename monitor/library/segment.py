@@ -30,7 +30,7 @@ class Segment:
     postings: np.ndarray
 
     @classmethod
-    def of(cls, prints: Sequence[Print]) -> "Segment":
+    def of(cls, prints: Sequence[Print], grain: int) -> "Segment":
         def joined(parts: list[np.ndarray]) -> np.ndarray:
             guard = np.zeros((GUARD, *parts[0].shape[1:]), parts[0].dtype)
             return np.concatenate([guard, *parts, guard])
@@ -43,7 +43,7 @@ class Segment:
             np.cumsum([GUARD, *(len(each.frames) for each in prints)], dtype=np.int64),
             np.concatenate([each.values for each in prints]),
             np.cumsum([0, *(len(each.values) for each in prints)], dtype=np.int64),
-            *build_table(frames[:, WORD], joined([each.keyed for each in prints])),
+            *build_table(frames[:, WORD], joined([each.keyed for each in prints]), grain),
         )
 
     @classmethod

@@ -59,7 +59,7 @@ class Writer:
     def commit(self) -> None:
         self._absorb()
         if self._pending:
-            segment = Segment.of([print_ for _, print_ in self._pending])
+            segment = Segment.of([print_ for _, print_ in self._pending], self.method.grain)
             segment.save(self._index)
             for place, (reference, _) in enumerate(self._pending):
                 self.references[reference.name] = reference._replace(segment=segment.name, place=place)

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.matching.trail import Passage, Trail, weight_of
 
 FIRM_SHARE = 0.5  # of the main trail's agreement. Below it a passage may be mere music, lingering after a jump
-LEAST_PIECE_S = 0.25
+LEAST_PIECE = 0.2  # agreement times root of seconds that a piece must show by itself: an evidence of about 8
 LEAST_RATIO = 0.003  # a tempo or pitch nearer to 1 than this cannot be told from 1
 
 DUEL_CELL_S = 0.5
@@ -53,7 +53,8 @@ class Account:
                 after = self.passages[at]
                 high = min(high, heard.times.searchsorted(after.start_s), heard.frames.searchsorted(after.first_frame))
             piece = Passage(heard, int(low), int(high))
-            if piece == passage or piece.seconds >= LEAST_PIECE_S:
+            is_main = piece == passage and heard.trail is self.main
+            if low < high and (is_main or piece.weight > LEAST_PIECE * piece.seconds**0.5):
                 self.passages.insert(at, piece)
                 at += 1
             at += 1

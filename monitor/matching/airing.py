@@ -56,7 +56,11 @@ class Airing:
         explained = weight_during(lead.passages, passages) >= EXPLAINS * trail.heard.weight
         if not explained and weight_during(passages, lead.passages) < EXPLAINS * lead.weight:
             return False
-        return trail.reference.name == lead.reference.name or shares_sound(trail, lead, start_s, end_s)
+        return self.involves(trail) or shares_sound(trail, lead, start_s, end_s)
+
+    def involves(self, trail: Trail) -> bool:
+        """Whether another trail of the same reference has joined."""
+        return any(other.reference.name == trail.reference.name for other in self.trails)
 
     def is_continued_by(self, trail: Trail) -> bool:
         """Whether a trail takes a contender further, after a stall or a cut."""

@@ -70,8 +70,7 @@ class Arbiter:
 
     def _waits(self, trail: Trail, now_s: float, stopping: bool) -> bool:
         passages = trail.heard.passages
-        known = (other.reference.name for airing in self.airings for other in airing.trails)
-        if trail.at_opening(passages[0].first_frame) or trail.reference.name not in known:
+        if trail.at_opening(passages[0].first_frame) or not any(airing.involves(trail) for airing in self.airings):
             return False
         if sum(passage.seconds for passage in passages) >= PROBATION_S:
             return False

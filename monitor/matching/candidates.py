@@ -7,6 +7,7 @@ import numpy as np
 from monitor.jit import inner_kernel
 from monitor.library.prints import MASK, WORD
 from monitor.matching.alignment import agreement, fit, heard_frames, sweep, word_at
+from monitor.matching.following import is_echo
 from monitor.matching.lookup import PROBE_REACH
 from monitor.matching.records import (
     CANDIDATE,
@@ -24,6 +25,7 @@ from monitor.matching.rules import (
     PASSED,
     RESUMED,
     TOO_WEAK,
+    Tally,
     broken_rule,
     needed_evidence,
 )
@@ -31,11 +33,13 @@ from monitor.matching.rules import (
 SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
 SEED_GRAINS = 20  # how far back a hit is tried at each tempo
 TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
-SEED_EVIDENCE = 5.5
-SHIFTED_SEED_EVIDENCE = 7.0
+SEED_EVIDENCE = 5.0
+SHIFTED_NEARBY = 0.3
+SHIFTED_SEED_EVIDENCE = 8.5
 
-PATIENCE_S = 1.0  # a candidate that gains no evidence for this long is given up,
-RIGID_PATIENCE_S = 3.0  # but an unshifted one is cheap, and may be waiting for a pause in talk
+# Giving a candidate up loses little: its next hit looks back over the same audio.
+PATIENCE_S = 2.0  # without a gain in evidence
+HOPELESS = 0.5  # of the evidence needed
 FAINTEST = 0.04  # looking back stops once agreement has fallen
 DROP = 150  # this many bits short of that share
 START_SLACK_S = 0.15
@@ -43,7 +47,7 @@ START_SLACK_S = 0.15
 
 @inner_kernel
 def propose(
-    segment: Record, hit: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray
+    segment: Record, hit: Record, nearby: float, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray
 ) -> None:
     """Make candidates of a hit: an unshifted one, and one at the tempo that suits it best."""
     starts = numbers_at(segment.starts)
@@ -54,6 +58,8 @@ def propose(
     address, frame = segment.frames + 16 * starts[low], hit.frame - starts[low]
     try_rigid, try_free = hit.variant == rules.unshifted, rules.least_slope < rules.most_slope
     for track in tracks[: state.tracks]:
+        if track.frames == address and track.stage == FOLLOWED and is_echo(nearby, track.recent):
+            return
         if track.frames == address and abs(track.offset + track.slope * frame - hit.at) <= SAME_LINE:
             try_rigid &= track.stage == CANDIDATE and not track.rigid
             try_free &= track.rigid
@@ -67,7 +73,7 @@ def propose(
     unit = math.sqrt(bits + 1) * rules.chance
     if try_rigid and balance > SEED_EVIDENCE * unit:
         _open(segment, low, hit, float(rules.stride), True, balance / unit, state, tracks)
-    if try_free:
+    if try_free and nearby > SHIFTED_NEARBY:
         best = float(rules.stride)
         for slope in (rules.stride * (1 - TEMPO_STEP), rules.stride * (1 + TEMPO_STEP)):
             ratio = slope / rules.stride
@@ -122,65 +128,76 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
     """Weigh all that the history holds for a candidate."""
     oldest, end = heard_frames(track, history, state.now)
     fit(track, history, rules, max(oldest, min(track.first, end - SEED_GRAINS * rules.grain)), end, 0.0)
-    oldest, end = heard_frames(track, history, state.now)
-    track.first, track.next = _best_start(track, history, rules, oldest, end), end
-    place = _place(track, rules, state, tracks)
+    oldest, track.next = heard_frames(track, history, state.now)
+    track.first, reach, balance, bits = _look_back(track, history, rules, oldest)
+    place = _place(track, balance / bits, history, rules, state, tracks)
     if place < 0:
         track.stage = FREE
         return
 
-    balance, bits, support, core = _tally(track, history)
-    evidence, score = balance / math.sqrt(bits + 1), balance / (bits + 1)
-    needed = needed_evidence(rules, max(end - track.first, 1) * rules.frame_s, place, track.rigid)
-    rule = broken_rule(track, rules, place, support * rules.frame_s, score, core) if evidence >= needed else TOO_WEAK
+    evidence, track.recent = balance / math.sqrt(bits), balance / bits
+    needed = needed_evidence(rules, max(track.next - track.first, 1) * rules.frame_s, place, track.rigid)
+    rule = TOO_WEAK
+    if evidence >= needed:
+        rule = broken_rule(track, rules, place, _tally(track, history, track.first), _tally(track, history, reach))
+    if rule == PASSED or evidence / needed > track.best_evidence / track.best_needed:
+        track.best_evidence, track.best_needed, track.best_score = evidence, needed, track.recent
+        track.best_first, track.best_next, track.best_rule = track.first, track.next, rule
+        track.patience = state.now + int(PATIENCE_S * rules.stride / rules.frame_s)
+    track.evidence = evidence / rules.chance
     if rule == PASSED:
         state.serial += 1
-        track.best_evidence, track.best_needed = evidence, needed
-        track.stage, track.serial, track.rigid, state.news = FOLLOWED, state.serial, False, True
-        return
-
-    per_second = rules.stride / rules.frame_s
-    track.evidence = evidence / rules.chance
-    if evidence / needed > track.best_evidence / track.best_needed:
-        track.best_evidence, track.best_needed, track.best_score = evidence, needed, score
-        track.best_first, track.best_next, track.best_rule = track.first, end, rule
-        track.patience = state.now + int((RIGID_PATIENCE_S if track.rigid else PATIENCE_S) * per_second)
-    track.due = state.now + (0 if evidence > 0.6 * needed else int(0.4 * per_second))
-    if end == track.length or state.now > track.patience:
+        track.stage, track.serial, track.rigid = FOLLOWED, state.serial, False
+    elif evidence < HOPELESS * needed or track.next == track.length or state.now > track.patience:
         track.stage = MISSED if track.reference == rules.explained or rules.explained == -2 else FREE
-        state.news |= track.stage == MISSED
+    state.news |= track.stage in (FOLLOWED, MISSED)
 
 
 @inner_kernel
-def _best_start(track: Record, history: np.ndarray, rules: Record, oldest: int, end: int) -> int:
-    """The frame from which on the evidence is strongest."""
+def _look_back(track: Record, history: np.ndarray, rules: Record, oldest: int) -> tuple[int, int, int, int]:
+    """The frame from which on the evidence is strongest, and that back to which there is any. Then the former's
+    balance and bits."""
     frames, ring = frames_at(track.frames), history[track.variant]
-    first, best, peak, balance, bits = max(end - 1, oldest), 0.0, 0.0, 0, 1
-    for frame in range(end - 1, oldest - 1, -1):
-        difference = word_at(ring, track.offset + track.slope * frame) ^ frames[frame, WORD]
-        frame_balance, frame_bits = agreement(difference, frames[frame, MASK])
+    first = reach = max(track.next - 1, oldest)
+    balance, bits, best_balance, best_bits, peak = 0, 1, 0, 1, 0.0
+    at, drop = track.offset + track.slope * track.next, DROP * rules.chance**2
+    for frame in range(track.next - 1, oldest - 1, -1):
+        at -= track.slope
+        word, mask = frames[np.uint64(frame), WORD], frames[np.uint64(frame), MASK]
+        frame_balance, frame_bits = agreement(word_at(ring, at) ^ word, mask)
         balance += frame_balance
         bits += frame_bits
-        if balance * abs(balance) > best * bits:
-            first, best = frame, balance * balance / bits
-        peak = max(peak, balance - FAINTEST * bits)
-        if balance - FAINTEST * bits < peak - DROP * rules.chance**2 and frame < track.first:
+        if balance * abs(balance) * best_bits > best_balance * best_balance * bits:
+            first, best_balance, best_bits = frame, balance, bits
+        if balance - FAINTEST * bits > peak:
+            reach, peak = frame, balance - FAINTEST * bits
+        elif balance - FAINTEST * bits < peak - drop and frame < track.first:
             break
-    return first
+    return first, min(reach, first), best_balance, best_bits
 
 
 @inner_kernel
-def _place(track: Record, rules: Record, state: Record, tracks: np.ndarray) -> int:
-    """Which kind of hypothesis a candidate is, or -1 if a followed track has its line already."""
-    if_alone = FROM_START if (track.first - track.opening) * rules.frame_s <= START_SLACK_S else ELSEWHERE
-    place = if_alone
+def _place(track: Record, score: float, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray) -> int:
+    """Which kind of hypothesis a candidate is, or -1 if a confirmed track has its line or explains it better."""
+    place = FROM_START if (track.first - track.opening) * rules.frame_s <= START_SLACK_S else ELSEWHERE
     for other in tracks[: state.tracks]:
         if other.stage >= FOLLOWED and other.frames == track.frames:
             if abs(other.offset - track.offset + (other.slope - track.slope) * track.next) <= SAME_LINE:
                 return -1
-            if if_alone == ELSEWHERE and _resumes(track, other, rules):
+            if is_echo(score, _score_during(other, track, history)):
+                return -1
+            if place == ELSEWHERE and _resumes(track, other, rules):
                 place = RESUMED
     return place
+
+
+@inner_kernel
+def _score_during(other: Record, track: Record, history: np.ndarray) -> float:
+    """How well another track agrees over the stretch of the stream that holds a candidate's evidence."""
+    first = round((track.offset + track.slope * track.first - other.offset) / other.slope)
+    frames, ring, count = frames_at(other.frames), history[other.variant], track.next - track.first
+    balance, bits = sweep(frames, ring, other.offset, other.slope, max(first, 0), min(first + count, other.length))
+    return balance / max(bits, 1) * (min(first + count, other.length) - max(first, 0)) / max(count, 1)
 
 
 @inner_kernel
@@ -191,16 +208,12 @@ def _resumes(track: Record, other: Record, rules: Record) -> bool:
 
 
 @inner_kernel
-def _tally(track: Record, history: np.ndarray) -> tuple[int, int, float, tuple[float, float]]:
-    """A candidate's balance, bits and support, and its core's score and share.
-
-    The support is how many frames carry the balance: all of them if they agree alike, one if only one does.
-    """
+def _tally(track: Record, history: np.ndarray, first: int) -> Tally:
     frames, cores, ring = frames_at(track.frames), words_at(track.cores), history[track.variant]
     balance = bits = squares = core_balance = core_bits = 0
-    for frame in range(track.first, track.next):
+    for frame in range(first, track.next):
         difference = word_at(ring, track.offset + track.slope * frame) ^ frames[frame, WORD]
         whole, core = agreement(difference, frames[frame, MASK]), agreement(difference, cores[frame])
         balance, bits, squares = balance + whole[0], bits + whole[1], squares + whole[0] ** 2
         core_balance, core_bits = core_balance + core[0], core_bits + core[1]
-    return balance, bits, balance**2 / (squares + 1), (core_balance / (core_bits + 1), core_bits / (bits + 1))
+    return Tally(balance / (bits + 1), balance**2 / (squares + 1), core_balance / (core_bits + 1), core_bits / (bits + 1))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from monitor.jit import inner_kernel, kernel
+from monitor.library.prints import MASK_BITS
 from monitor.matching.alignment import fill_row, fit, heard_frames, sweep
-from monitor.matching.records import OVER, ROW, Record, frames_at
+from monitor.matching.records import FOLLOWED, OVER, ROW, Record, frames_at
 
 FIT_S = 2.5  # long enough to tell the tempo to 0.4%, short enough to follow a time-stretcher's jumps
 FIT_EVERY_S = 0.4
@@ -14,9 +15,14 @@ INERTIA = 1.5  # more than chance gains by a move, so that a track keeps its lin
 HEARD_SHARE = 0.1
 HEARD_BITS = 110
 
+# Music repeats itself, and following every likeness would cost more than all the rest. One that turns out to be the
+# true line after all is found again, and traced back.
+RECENT_S = 1.0
+ECHO_LEAST, ECHO_SHARE = 0.2, 0.62
+
 
 @inner_kernel
-def follow(track: Record, history: np.ndarray, rules: Record, state: Record, rows: np.ndarray) -> None:
+def follow(track: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray, rows: np.ndarray) -> None:
     oldest, end = heard_frames(track, history, state.now)
     if state.now >= track.due:
         first = max(oldest, track.first, end - int(FIT_S / rules.frame_s))
@@ -32,11 +38,21 @@ def follow(track: Record, history: np.ndarray, rules: Record, state: Record, row
         state.rows += 1
         track.next += 1
         track.unheard += row.bits > 0
+        track.recent += rules.frame_s / RECENT_S * (row.balance - track.recent * row.bits) / MASK_BITS
         track.rise = max(track.rise + row.balance - HEARD_SHARE * row.bits, 0.0)
         if track.rise > HEARD_BITS * rules.chance**2:
             track.rise, track.unheard = 0.0, 0
     if track.next >= track.length or track.unheard > rules.hold:
         track.stage = OVER
+    for other in tracks[: state.tracks]:
+        if other.stage == FOLLOWED and other.frames == track.frames and is_echo(track.recent, other.recent):
+            track.stage = OVER
+
+
+@inner_kernel
+def is_echo(agreement: float, better: float) -> bool:
+    """Whether an alignment is merely a likeness of a better one of the same reference: another bar, another verse."""
+    return better > ECHO_LEAST and agreement < ECHO_SHARE * better
 
 
 @inner_kernel

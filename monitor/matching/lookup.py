@@ -12,28 +12,31 @@ from monitor.matching.records import Record, frames_at, record_type, table_at, w
 PROBE = record_type(key="i8", bits="i8", at="i8", variant="i8", first="i8", end="i8")
 HIT = record_type(frame="i8", at="i8", variant="i8", bits="i8")
 BATCH_FRAMES = 16
-MOST_HITS = 4096  # of one batch in one segment
+MOST_HITS = 8192  # of one batch in one segment
 CROWD = 48  # a key with more frames than this says little; each look-up takes a different sample of them
 
-SHIFTED_EVERY = 3  # a shifted variant looks each slot up in every third frame; odd, to meet both phases of a stride
+# A shifted variant looks each slot up only in every few frames: an odd number, to meet both phases of a stride. Stations
+# mostly speed up by 1 to 3%, so the nearest variants look more often.
+NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 9
+
 PROBE_REACH = 3  # frames to either side of a hit: too near for a change of tempo to matter
-PROBE_AGREEMENT = 0.24  # about one chance hit in 200 gets this far
 
 
 @inner_kernel
 def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, probes: np.ndarray) -> int:
     """Fill `probes` with the keys of some stream frames. Returns how many."""
-    count, ring = 0, history.shape[1] - 1
+    count, ring, apart = 0, history.shape[1] - 1, rules.grain * rules.stride
     for variant in range(len(history)):
-        shifted = variant != rules.unshifted
-        every = SHIFTED_EVERY if shifted else 1
-        for slot in range(SLOTS):
-            for at in range(first + (slot - first) % every, end, every):
-                word = history[variant, at & ring]
-                if word != 0 and word != history[variant, (at - 1) & ring]:  # silence and tones stand still
-                    probe = probes[count]
-                    probe.key, probe.at, probe.variant = key_of(word, slot), at, variant
-                    probe.bits = SLOT_BITS + (rules.shifted_key_bits if shifted else rules.key_bits)
+        shift, words = abs(variant - rules.unshifted), history[variant]
+        every = 1 if shift == 0 else NEAR_EVERY if shift <= NEAR_VARIANTS else FAR_EVERY
+        bits = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits)
+        for at in range(first, end):
+            before, word, after = words[(at - apart) & ring], words[at & ring], words[(at + apart) & ring]
+            if word != before:  # silence and tones stand still
+                for slot in range((at + variant) % every, SLOTS, every):
+                    probe = probes[np.uint64(count)]
+                    probe.key, probe.bits = key_of(before, word, after, slot), bits
+                    probe.at, probe.variant = at, variant
                     count += 1
     return count
 
@@ -66,8 +69,9 @@ def find_hits(segment: Record, probes: np.ndarray, hits: np.ndarray) -> int:
             hit = hits[count]
             hit.frame, hit.at, hit.variant = postings[first] & (MAX_FRAMES - 1), probe.at, probe.variant
             hit.bits = probe.bits - SLOT_BITS
-            prefetch(frames, 2 * hit.frame - 3)
-            prefetch(frames, 2 * hit.frame + 4)
+            prefetch(frames, 2 * hit.frame - 6)
+            prefetch(frames, 2 * hit.frame)
+            prefetch(frames, 2 * hit.frame + 7)
             first += every
             count += 1
     return count
@@ -92,14 +96,14 @@ def _between(postings: np.ndarray, first: int, end: int, low: int, high: int) ->
 
 
 @inner_kernel
-def holds_nearby(segment: Record, hit: Record, history: np.ndarray, rules: Record) -> bool:
-    """Whether the frames around a hit agree too, its key aside."""
+def agreement_near(segment: Record, hit: Record, history: np.ndarray, rules: Record) -> float:
+    """How well the frames around a hit agree, its key aside."""
     frames, ring = frames_at(segment.frames), history[hit.variant]
-    balance, bits = -hit.bits * 3 // 4, 0  # the mask holds three quarters of the key
+    balance, bits = -hit.bits, 1
     for near in range(-PROBE_REACH, PROBE_REACH + 1):
         frame = np.uint64(hit.frame + near * rules.grain)
         word = ring[np.uint64((hit.at + near * rules.grain * rules.stride) & (len(ring) - 1))]
         frame_balance, frame_bits = agreement(word ^ frames[frame, WORD], frames[frame, MASK])
         balance += frame_balance
         bits += frame_bits
-    return balance > PROBE_AGREEMENT * bits
+    return balance / bits

@@ -41,7 +41,8 @@ TRACK = record_type(
     due="i8",  # the stream frame of its next review or fit
     patience="i8",  # the stream frame until which a candidate is kept without gaining evidence
     rise="f8",  # agreement gathered since a followed track was last heard
-    unheard="i8",  # reference frames since then
+    recent="f8",  # its agreement over about the last second
+    unheard="i8",  # reference frames since it was last heard
     by_pitch=("f8", 3),  # its balance in the variant below, its own and the one above
     variant_sum="f8",  # its own variants, weighted by that balance
     # The review at which a candidate came closest.

@@ -6,12 +6,12 @@ hours of music and speech that is not in the library (docs/matching.md).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.fingerprints.method import BITS
 from monitor.jit import inner_kernel
-from monitor.library.keys import KEY_BITS, SLOT_BITS, SLOTS
+from monitor.library.keys import KEY_BITS, SLOT_BITS
 from monitor.library.library import Library
 from monitor.matching.records import Record, record_type
 
@@ -38,8 +38,10 @@ HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 
 # Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
 # faint as well, so their keys are longer.
-SHORTEST_KEY, LONGEST_KEY = 15, 24
-SHIFTED_KEY_EXTRA = 3
+SHORTEST_KEY, LONGEST_KEY = 12, 24
+SHIFTED_KEY_EXTRA = 4
+
+PROBE_AGREEMENT = 0.2
 
 PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY = range(4)
 REASONS = {
@@ -66,6 +68,7 @@ RULES = record_type(
     starts="f8",  # hypotheses: the references' starts,
     places="f8",  # all their frames,
     shifts="f8",  # and the combinations of tempo and pitch
+    probe_agreement="f8",
     explained="i8",  # the reference whose near misses are kept, or -1
 )
 
@@ -74,16 +77,16 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
     """An array of one `RULES` record. `max_shift` is a ratio."""
     method, pitches = library.method, library.method.pitches(max_shift)
     postings = sum(len(segment.postings) for segment in library.segments.values())
-    key_bits = min(max((postings // SLOTS).bit_length() - 2, SHORTEST_KEY), LONGEST_KEY)
+    key_bits = min(max(postings.bit_length() - 5, SHORTEST_KEY), LONGEST_KEY)
     reach = 1.1 * max_shift  # a fit over a second of audio may overshoot the true tempo
     fields = {
         "step_samples": step_s * method.rate,
         "hop": method.hop,
         "span": method.span,
         "stride": method.stride,
-        "frame_s": method.hop_s * method.stride,
-        "grain": min(max(1, round(method.span / 3.5 / (method.hop * method.stride))), BITS // 4),
-        "hold": HOLD_S / (method.hop_s * method.stride),
+        "frame_s": method.frame_s,
+        "grain": method.grain,
+        "hold": HOLD_S / method.frame_s,
         "chance": method.chance,
         "strictness": method.chance * (1 - SENSITIVITY_RANGE * sensitivity),
         "unshifted": pitches.index(1.0),
@@ -94,6 +97,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "starts": len(library),
         "places": sum(len(segment.frames) for segment in library.segments.values()),
         "shifts": len(pitches) * (1 + 200 * max_shift),  # tempi 1% apart are told apart within a few seconds
+        "probe_agreement": PROBE_AGREEMENT,
         "explained": explained,
     }
     return np.array([tuple(fields[name] for name in RULES.names or ())], RULES)
@@ -109,14 +113,23 @@ def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool) -> f
     return rules.strictness * (BASE + BREVITY / math.sqrt(seconds) + GROWTH * tries)
 
 
+class Tally(NamedTuple):
+    """How a stretch of a candidate agrees."""
+
+    score: float
+    support: float
+    """How many frames carry the agreement: all of them if they agree alike, one if only one does."""
+    core_score: float
+    core_share: float
+
+
 @inner_kernel
-def broken_rule(track: Record, rules: Record, place: int, support_s: float, score: float, core: tuple) -> int:
-    """For a stretch with enough evidence. `core` is the score of its core bits, and their share of all compared."""
+def broken_rule(track: Record, rules: Record, place: int, strongest: Tally, widest: Tally) -> int:
+    """For a candidate with enough evidence, given the stretch that has it and the whole stretch that agrees at all."""
     whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
-    core_score, core_share = core
-    least_s = (SUPPORT_FROM_START_S, SUPPORT_ELSEWHERE_S, SUPPORT_RESUMED_S)[place]
-    if support_s < min(least_s, whole_s):
+    support_s = strongest.support * rules.frame_s
+    if support_s < min((SUPPORT_FROM_START_S, SUPPORT_ELSEWHERE_S, SUPPORT_RESUMED_S)[place], whole_s):
         return TOO_BRIEF
-    if core_share < LEAST_CORE_SHARE:
+    if widest.core_share < LEAST_CORE_SHARE:
         return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
-    return BED_ONLY if core_score < CORE_RATIO * score else PASSED
+    return BED_ONLY if widest.core_score < CORE_RATIO * widest.score else PASSED

@@ -9,7 +9,7 @@ from monitor.library.keys import SLOTS
 from monitor.library.library import Library
 from monitor.matching.candidates import propose, review
 from monitor.matching.following import follow, trace_back
-from monitor.matching.lookup import BATCH_FRAMES, HIT, MOST_HITS, PROBE, PROBE_REACH, cut_keys, find_hits, holds_nearby
+from monitor.matching.lookup import BATCH_FRAMES, HIT, MOST_HITS, PROBE, PROBE_REACH, cut_keys, find_hits, agreement_near
 from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, MISSED, OVER, ROW, SEGMENT, STATE, TRACK, Record
 from monitor.matching.trail import Trail
 
@@ -65,10 +65,9 @@ class Scanner:
         if not count:
             return
         rows = self._rows[:count]
-        serials = rows["serial"].copy()
         for track in self._in_use(self._tracks["stage"] >= FOLLOWED):
             if trail := self._trails.get(track["serial"]):
-                trail.extend(rows[serials == trail.serial], track)
+                trail.extend(rows, track)
         self._state["rows"] = 0
 
     def collect(self) -> list[Trail]:
@@ -132,8 +131,8 @@ def _search(
         keys = probes[: cut_keys(history, rules, first, state.searched, probes)]
         for segment in segments:
             for hit in hits[: find_hits(segment, keys, hits)]:
-                if holds_nearby(segment, hit, history, rules):
-                    propose(segment, hit, history, rules, state, tracks)
+                if (nearby := agreement_near(segment, hit, history, rules)) > rules.probe_agreement:
+                    propose(segment, hit, nearby, history, rules, state, tracks)
 
 
 @inner_kernel
@@ -174,10 +173,10 @@ def _scan(
         _compact(state, tracks)
         for track in tracks[: state.tracks]:
             if track.stage == FOLLOWED:
-                follow(track, history, rules, state, rows)
+                follow(track, history, rules, state, tracks, rows)
         ahead = 0 if final else PROBE_REACH * rules.grain * rules.stride  # a probe needs the frames after its hit
         _search(segments, history, rules, state, tracks, probes, hits, state.now - ahead)
         for track in tracks[: state.tracks]:
-            if track.stage == CANDIDATE and (final or state.now >= track.due):
+            if track.stage == CANDIDATE:
                 review(track, history, rules, state, tracks)
     return taken, state.news

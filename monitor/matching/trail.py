@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.jit import kernel
 from monitor.library.library import Library
 from monitor.library.prints import MASK, WORD
 from monitor.matching.presence import hear
-from monitor.matching.records import Record
+from monitor.matching.records import ROW, Record
 
 EDGE_FRAMES = 3  # a passage this near the first or last frame with evidence has reached that end of the reference
 SAME_SOUND = 5.5  # evidence that two references share a sound, as in `rules`
@@ -20,14 +21,15 @@ class Trail:
         self.reference = library.references[track["reference"]]
         self.serial, self.alive = int(track["serial"]), True
         self.evidence, self.needed = float(track["best_evidence"]), float(track["best_needed"])  # when confirmed
-        self.frame_s = self.method.hop_s * self.method.stride
+        self.frame_s = self.method.frame_s
         self._pitches = pitches
         self._opening, self._closing = int(track["opening"]), int(track["length"]) - 1
         self._rows = rows[:0]
         self.extend(rows, track)
 
     def extend(self, rows: np.ndarray, track: Record) -> None:
-        self._rows = np.concatenate([self._rows.view(np.uint8), rows[rows["bits"] > 0].view(np.uint8)]).view(rows.dtype)
+        """Take those of some rows that are its own."""
+        self._rows = _extended(self._rows, rows, self.serial)
         self._by_pitch, self._variant_sum = track["by_pitch"].tolist(), float(track["variant_sum"])
         self.__dict__.pop("heard", None)
 
@@ -114,6 +116,18 @@ class Passage(NamedTuple):
         heard = self.heard
         rows = self.first + heard.times[self.first : self.end].searchsorted(times_s)
         return (heard.totals[rows] - heard.totals[self.first]) * heard.trail.frame_s
+
+
+@kernel
+def _extended(rows: np.ndarray, offered: np.ndarray, serial: int) -> np.ndarray:
+    """Frames in which the reference is silent say nothing, and are left out."""
+    joined, count = np.empty(len(rows) + len(offered), ROW), 0
+    for part in (rows, offered):
+        for row in part:
+            if row.serial == serial and row.bits > 0:
+                joined[count] = row
+                count += 1
+    return joined[:count]
 
 
 def weight_of(passages: list[Passage]) -> float:
