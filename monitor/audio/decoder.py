@@ -186,8 +186,9 @@ class _ByteCount:
             return False
         if data[0] == self._sync_byte:
             return True
-        self._tag_end_byte = position + id3_bytes(data)
-        self._expected_byte += id3_bytes(data)
+        tag_bytes = id3_bytes(data)
+        self._tag_end_byte = position + tag_bytes
+        self._expected_byte += tag_bytes
         return False
 
     def hole_before(self, frame: av.AudioFrame, packet: av.Packet | None) -> float:

@@ -86,7 +86,7 @@ class _Card:
     def want(self, channel: int | None) -> None:
         with self._lock:
             self._channels = max(self._channels, channel or 0)
-            if self._opening and self._opening.is_narrower_than(self._channels):
+            if self._opening and self._opening.channels < self._channels:
                 self._opening.close("the device is being opened again with more channels")
 
     @contextmanager
@@ -113,7 +113,7 @@ class _Opening:
         self.taps: list[Tap] = []
         self.tapping = threading.Lock()
         self.failure: str | None = None
-        self._channels = channels
+        self.channels = channels  # the highest that a stream may ask for without a new opening
         self._heard_at = time.monotonic()
         try:
             self._process = subprocess.Popen(
@@ -126,9 +126,6 @@ class _Opening:
         except OSError as error:
             raise AudioError.of(error) from None
         threading.Thread(target=self._run, name=f"card {name}", daemon=True).start()
-
-    def is_narrower_than(self, channels: int) -> bool:
-        return self._channels < channels
 
     def check(self) -> None:
         if time.monotonic() > self._heard_at + STALL_S:
@@ -153,7 +150,7 @@ class _Opening:
         if "error" in header:
             self.close(header["error"])
             return
-        self._channels = max(self._channels, header["channels"])
+        self.channels = max(self.channels, header["channels"])
         while len(record := pipe.read(RECORD.size)) == RECORD.size:
             frames, lost, arrived = RECORD.unpack(record)
             samples = np.empty((frames, header["channels"]), np.float32)

@@ -80,6 +80,13 @@ def test_two_streams_share_one_opening_of_a_card(card, recorders):
     wait_until(lambda: recorders[0].returncode is not None)
 
 
+def test_a_higher_channel_widens_the_opening(card):
+    first = Capture(make_source("device:virtual", 1)).hear(0.1)
+    with Capture(make_source("device:virtual", 4)) as fourth:
+        fourth.hear(0.1)
+        assert "more channels" in first.finish().error
+
+
 def test_an_unplugged_card_is_found_again(card):
     source = make_source("device:virtual")
     capture = Capture(source).hear(0.1)
