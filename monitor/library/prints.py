@@ -90,7 +90,10 @@ def _print_of(method: Method, contrasts: np.ndarray, values: np.ndarray, extent:
         repeating = _repeating(words, masks, round(REPEAT_LAG_S * per_second), round(REPEAT_WINDOW_S * per_second))
         masks[repeating] = cores[repeating] = 0
     return Print(
-        np.stack([words, masks], axis=1), cores, choose_keys(contrasts, _usable(masks), method.grain, round(DENSE_S * per_second)), values
+        np.stack([words, masks], axis=1),
+        cores,
+        choose_keys(contrasts, _usable(masks), method.grain, round(DENSE_S * per_second)),
+        values,
     )
 
 

@@ -216,4 +216,6 @@ def _tally(track: Record, history: np.ndarray, first: int) -> Tally:
         whole, core = agreement(difference, frames[frame, MASK]), agreement(difference, cores[frame])
         balance, bits, squares = balance + whole[0], bits + whole[1], squares + whole[0] ** 2
         core_balance, core_bits = core_balance + core[0], core_bits + core[1]
-    return Tally(balance / (bits + 1), balance**2 / (squares + 1), core_balance / (core_bits + 1), core_bits / (bits + 1))
+    return Tally(
+        balance / (bits + 1), balance**2 / (squares + 1), core_balance / (core_bits + 1), core_bits / (bits + 1)
+    )

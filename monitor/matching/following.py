@@ -22,7 +22,9 @@ ECHO_LEAST, ECHO_SHARE = 0.2, 0.62
 
 
 @inner_kernel
-def follow(track: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray, rows: np.ndarray) -> None:
+def follow(
+    track: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray, rows: np.ndarray
+) -> None:
     oldest, end = heard_frames(track, history, state.now)
     if state.now >= track.due:
         first = max(oldest, track.first, end - int(FIT_S / rules.frame_s))

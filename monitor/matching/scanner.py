@@ -9,7 +9,16 @@ from monitor.library.keys import SLOTS
 from monitor.library.library import Library
 from monitor.matching.candidates import propose, review
 from monitor.matching.following import follow, trace_back
-from monitor.matching.lookup import BATCH_FRAMES, HIT, MOST_HITS, PROBE, PROBE_REACH, cut_keys, find_hits, agreement_near
+from monitor.matching.lookup import (
+    BATCH_FRAMES,
+    HIT,
+    MOST_HITS,
+    PROBE,
+    PROBE_REACH,
+    agreement_near,
+    cut_keys,
+    find_hits,
+)
 from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, MISSED, OVER, ROW, SEGMENT, STATE, TRACK, Record
 from monitor.matching.trail import Trail
 
@@ -131,7 +140,8 @@ def _search(
         keys = probes[: cut_keys(history, rules, first, state.searched, probes)]
         for segment in segments:
             for hit in hits[: find_hits(segment, keys, hits)]:
-                if (nearby := agreement_near(segment, hit, history, rules)) > rules.probe_agreement:
+                nearby = agreement_near(segment, hit, history, rules)
+                if nearby > rules.probe_agreement:
                     propose(segment, hit, nearby, history, rules, state, tracks)
 
 
