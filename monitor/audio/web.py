@@ -16,7 +16,6 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin, urlsplit
 
-from monitor import __version__
 from monitor.audio.pcm import AudioError
 from monitor.audio.source import STALL_S, STOP_POLL_S, Stopped
 from monitor.text import printable
@@ -155,7 +154,7 @@ class Body:
 
 def _request(url: str, headers: dict[str, str]) -> urllib.request.Request:
     parts = split(url)
-    headers = {"User-Agent": f"broadcast-monitor/{__version__}", "Accept": "*/*", **headers}
+    headers = {"User-Agent": "broadcast-monitor", "Accept": "*/*", **headers}
     if parts.username is not None:
         secret = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
         headers["Authorization"] = "Basic " + base64.b64encode(secret).decode()
