@@ -15,6 +15,11 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(text))
 
 
+def storable(text: str) -> str:
+    """The text as valid Unicode. A file's name or an argument may hold bytes that are not."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: "; did you mean 'x'?", or nothing if no known one is near."""
     from difflib import get_close_matches

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -11,6 +12,8 @@ from monitor.cli.wording import sentence
 from monitor.events.endpoints import PAGE
 from monitor.events.event import Event
 from monitor.service.config import Config
+
+MAX_UNPRINTED = 20_000  # events that may wait for a stalled reader before the monitor waits too
 
 
 def can_draw() -> bool:
@@ -46,7 +49,8 @@ def line_printer(config: Config, as_json: bool) -> Callable[[Event], None]:
 def show_events(config: Config, as_json: bool, title: str | None = None) -> Iterator[Callable[[Event], None]]:
     """A listener for the journal of a live monitor. Enter this before opening the journal."""
     if as_json or not can_draw():
-        yield line_printer(config, as_json)
+        with _in_background(line_printer(config, as_json)) as show:
+            yield show
         return
     from monitor.cli.screen.board import Board
     from monitor.cli.screen.terminal import Screen
@@ -58,3 +62,22 @@ def show_events(config: Config, as_json: bool, title: str | None = None) -> Iter
             board.recall(lambda seq: log.events_after(seq, PAGE), log.newest_seq())
     with Screen(board) as screen:
         yield screen.show
+
+
+@contextmanager
+def _in_background(show: Callable[[Event], None]) -> Iterator[Callable[[Event], None]]:
+    """Calls `show` on a thread of its own, so that a reader who stalls does not hold up the log."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    waiting: deque[Future[None]] = deque()
+
+    def hand_over(event: Event) -> None:
+        while waiting and (waiting[0].done() or len(waiting) >= MAX_UNPRINTED):
+            waiting.popleft().result()
+        if event.type != "status":
+            waiting.append(printer.submit(show, event))
+
+    with ThreadPoolExecutor(1) as printer:
+        yield hand_over
+    for printed in waiting:
+        printed.result()

@@ -55,7 +55,7 @@ class Journal:
         self.alarm: str | None = None
         """Why events are being held in memory, while they are."""
         self.failure: Exception | None = None
-        """What a listener raised, such as a broken pipe. That listener is called no more."""
+        """A reason for the owner to stop, such as the broken pipe of a listener, which is then called no more."""
         self._listeners = list(listeners)
         self._held: list[Event] = []
         self._checkpoints: dict[tuple[str, float | None], Checkpoint] = {}
@@ -131,10 +131,13 @@ class Journal:
                     self._deliver(event)
 
     def _write_on(self) -> None:
-        while not self._closing:
-            self._wake.wait(SAVE_EVERY_S)
-            self._wake.clear()
-            self.flush()
+        try:
+            while not self._closing:
+                self._wake.wait(SAVE_EVERY_S)
+                self._wake.clear()
+                self.flush()
+        except Exception as error:  # a bug: the monitor must not seem to run while nothing is logged
+            self.failure = error
 
     def _admit(self, event: Event, now: float) -> bool:
         """Past the limit new events are dropped, but an airing is kept or dropped whole."""

@@ -72,17 +72,16 @@ class EventLog(LogReader):
         return bool(self.query("SELECT 1 FROM replays WHERE key = ?", (key,)))
 
     def _insert(self, event: Event, recording: str | None) -> None:
-        run = self._db.execute
-        run("INSERT INTO events VALUES (?, ?, ?)", (event.seq, event.type, event.to_json()))
+        self._run("INSERT INTO events VALUES (?, ?, ?)", (event.seq, event.type, event.to_json()))
         if event.stream is not None:
-            run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (event.stream,))
+            self._run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (event.stream,))
         if event.type == "airing.started":
-            run("INSERT OR REPLACE INTO open_airings VALUES (?, ?)", (event.id, _cut_off(event).to_json()))
+            self._run("INSERT OR REPLACE INTO open_airings VALUES (?, ?)", (event.id, _cut_off(event).to_json()))
         elif event.type == "airing.ended":
-            run("DELETE FROM open_airings WHERE id = ?", (event.id,))
+            self._run("DELETE FROM open_airings WHERE id = ?", (event.id,))
             started_at = event.started_at and epoch(event.started_at)
             row = (event.stream, event.reference, started_at, round(event.end - event.start, 3), event.coverage)
-            run("INSERT INTO airings VALUES (?, ?, ?, ?, ?, ?, ?)", (event.seq, *row, recording))
+            self._run("INSERT INTO airings VALUES (?, ?, ?, ?, ?, ?, ?)", (event.seq, *row, recording))
         elif event.type == "stream.down":
             self._insert_fault(event, event.time, event.time)
         elif event.type == "stream.gap" and event.started_at:
@@ -92,13 +91,12 @@ class EventLog(LogReader):
 
     def _insert_fault(self, event: Event, started_at: str, ended_at: str) -> None:
         row = (event.seq, event.stream, epoch(started_at), epoch(ended_at), event.get("reason"))
-        self._db.execute("INSERT INTO faults VALUES (?, ?, ?, ?, ?)", row)
+        self._run("INSERT INTO faults VALUES (?, ?, ?, ?, ?)", row)
 
     def _save(self, checkpoint: Checkpoint) -> None:
-        run = self._db.execute
-        run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (checkpoint.stream,))
+        self._run("INSERT OR IGNORE INTO streams (name) VALUES (?)", (checkpoint.stream,))
         if checkpoint.heard_from is not None and checkpoint.heard_until is not None:
-            run(
+            self._run(
                 "INSERT INTO heard VALUES (?, ?, ?)"
                 " ON CONFLICT (stream, started_at) DO UPDATE SET ended_at = max(ended_at, excluded.ended_at)",
                 (checkpoint.stream, checkpoint.heard_from, checkpoint.heard_until),
@@ -106,12 +104,12 @@ class EventLog(LogReader):
             if checkpoint.recording is None:
                 self._account(checkpoint.stream, checkpoint.heard_until)
         for ended in checkpoint.on_air:
-            run("UPDATE open_airings SET json = ? WHERE id = ?", (ended.to_json(), ended.id))
+            self._run("UPDATE open_airings SET json = ? WHERE id = ?", (ended.to_json(), ended.id))
         if checkpoint.finished:
-            run("INSERT OR IGNORE INTO replays VALUES (?)", (checkpoint.finished,))
+            self._run("INSERT OR IGNORE INTO replays VALUES (?)", (checkpoint.finished,))
 
     def _account(self, stream: str, until: float) -> None:
-        self._db.execute("UPDATE streams SET live_until = ? WHERE name = ?", (until, stream))
+        self._run("UPDATE streams SET live_until = ? WHERE name = ?", (until, stream))
 
 
 def _cut_off(started: Event) -> Event:

@@ -1,6 +1,7 @@
 """Reading the log, whether or not a monitor is writing it."""
 
 import math
+import sqlite3
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from monitor.events.event import Event
 from monitor.events.schema import connect, log_errors
+from monitor.text import storable
 
 
 class Fault(NamedTuple):
@@ -40,7 +42,7 @@ class LogReader:
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:
         """The rows of any query on the tables in `schema`."""
         with self._lock, log_errors(self.path):
-            return self._db.execute(sql, parameters).fetchall()
+            return self._run(sql, parameters).fetchall()
 
     def newest_seq(self) -> int:
         """The highest number ever given out, even if its event has since been deleted."""
@@ -75,3 +77,6 @@ class LogReader:
             (since, until),
         )
         return [Fault(*row) for row in rows]
+
+    def _run(self, sql: str, parameters: Sequence[Any]) -> sqlite3.Cursor:
+        return self._db.execute(sql, [storable(each) if isinstance(each, str) else each for each in parameters])

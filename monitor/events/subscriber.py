@@ -49,11 +49,16 @@ class Subscriber:
         self._options = _curve_options(key_file, server_key)
 
     def follow(self, last: int | None = None) -> Iterator[Event]:
-        """Each event after number `last`, and `status` too. PUB drops silently, but the numbers show it."""
+        """Each event after number `last`, and `status` too. It connects now, not at the first `next`."""
         if last is not None and not 0 <= last < 2**63:
             raise UsageError(f"since must be a sequence number from 0, not {last}")
-        with self._connect(zmq.SUB, self.endpoint) as socket:
-            socket.subscribe(b"")
+        socket = self._connect(zmq.SUB, self.endpoint)
+        socket.subscribe(b"")
+        return self._in_order(socket, last)
+
+    def _in_order(self, socket: zmq.Socket, last: int | None) -> Iterator[Event]:
+        """PUB drops silently, but the numbers show it, and the log has what is missing."""
+        with socket:
             newest = 0
             while last is not None and (page := self.events_after(last)):
                 yield from page

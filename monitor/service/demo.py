@@ -9,14 +9,14 @@ from monitor.audio import synth
 from monitor.audio.conditioner import Conditioner
 from monitor.events.event import Event
 
-SECONDS = 26  # leaves a first run time to compile, within a minute in all
+SECONDS = 24  # leaves a first run time to compile, within a minute in all
 
 # name: the kind of sound, its seconds, its advertiser and its title
 REFERENCES = {
-    "acme/spring-sale": (synth.spot, 7, "Acme", "Spring sale"),
-    "bolt/night-bus": (synth.spot, 9, "Bolt", "Night bus"),
-    "music/paper-kites": (synth.tune, 10, "", "Paper Kites"),
-    "station/jingle": (synth.tune, 3, "", "Station jingle"),
+    "acme/spring": (synth.spot, 7, "Acme", "Big sale"),
+    "bolt/bus": (synth.spot, 9, "Bolt", "Night bus"),
+    "music/kites": (synth.tune, 10, "", "Paper Kites"),
+    "station/jingle": (synth.tune, 3, "", ""),
 }
 
 
@@ -34,11 +34,11 @@ class Planted(NamedTuple):
 
 PLANTED = (
     Planted("city-fm", "station/jingle", 1),
-    Planted("city-fm", "acme/spring-sale", 4.5),
-    Planted("city-fm", "music/paper-kites", 13.5, speed=1.03),
-    Planted("coast-am", "bolt/night-bus", 2, cut_after_s=5),
+    Planted("city-fm", "acme/spring", 4.5),
+    Planted("city-fm", "music/kites", 12.5, speed=1.03),
+    Planted("coast-am", "bolt/bus", 2, cut_after_s=5),
     Planted("coast-am", "station/jingle", 10),
-    Planted("coast-am", "acme/spring-sale", 15.5),
+    Planted("coast-am", "acme/spring", 15.5),
 )
 HISS = {"city-fm": 0.03, "coast-am": 0.3}  # each station's noise, relative to its programme
 

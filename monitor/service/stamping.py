@@ -35,5 +35,5 @@ class Stamper:
     def on_air(self, airing: Mapping[str, Any]) -> dict[str, Any]:
         """An entry of `Detector.on_air()` as `status` events show it."""
         ended = self.if_stopped(airing)
-        shown = ("id", "reference", "meta", "ref_end", "score")
+        shown = ("id", "reference", "meta", "end", "ref_end", "score")
         return {name: ended[name] for name in shown} | {"ref_seconds": airing["ref_seconds"]}

@@ -55,4 +55,6 @@ def _explain(problem: str, text: str) -> str:
         )
     if re.search("=\\s*[“”„‘’]", lines[number - 1]):
         return f'line {number}: write "straight quotes", not curly ones'
+    if "\xa0" in lines[number - 1]:
+        return f"line {number} holds a no-break space; type a plain one"
     return f"not valid TOML: {problem}"

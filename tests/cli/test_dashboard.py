@@ -5,17 +5,19 @@ import select
 import signal
 import struct
 import termios
+import threading
 from datetime import UTC
 
 import pytest
 from rich.cells import cell_len
 from rich.console import Console
 
+from monitor.cli.display import show_events
 from monitor.cli.screen.board import Board
 from monitor.cli.screen.view import render
 from monitor.cli.wording import clock, sentence
 from monitor.events.event import Event
-from monitor.events.journal import MemoryLog
+from monitor.events.journal import Journal, MemoryLog
 from monitor.events.times import iso
 from monitor.service.config import Config
 from monitor.service.outlets import open_journal
@@ -23,10 +25,11 @@ from tests.support.commands import free_endpoint, running, wait_until
 from tests.support.events import NOON, ended, ticks
 
 ON_AIR = {"reference": "acme/spring", "meta": {"title": "Sale"}, "ref_end": 12.0, "ref_seconds": 30.0, "score": 0.87}
+ON_AIR |= {"end": 59.8}
 
 
 def stream(name, **changes):
-    return {"name": name, "state": "up", "level": -20.0, "lag": 0.2, "on_air": []} | changes
+    return {"name": name, "state": "up", "level": -20.0, "lag": 0.2, "position": 60.0, "on_air": []} | changes
 
 
 def board_with(*streams, clock=lambda: NOON, **status):
@@ -58,6 +61,10 @@ def test_it_shows_what_is_on_air_what_aired_and_the_count():
     text = drawn(board)
     for expected in ("acme/spring (Sale)", "0:12/0:30", "0.87", "11:58:30", "50%", "Today: 1 airing · bolt/bus ×1"):
         assert expected in text
+
+
+def test_an_airing_that_broke_off_is_no_longer_on_air():
+    assert "acme/spring" not in drawn(board_with(stream("city-fm", on_air=[ON_AIR], position=70.0)))
 
 
 def test_trouble_shows_among_a_hundred_streams():
@@ -98,6 +105,17 @@ def test_plain_lines():
     expected = "aired: acme/spring, 30.0 s, 100% of it, score 0.90, tempo +4%, or else acme/autumn, interrupted"
     assert line == f"   0:10.00  city-fm  {expected}"
     assert [clock(59.996, 2), clock(3_723), clock(7)] == ["1:00.00", "1:02:03", "0:07"]
+
+
+def test_a_stalled_reader_does_not_hold_up_the_log(monkeypatch):
+    resumed, printed = threading.Event(), []
+    monkeypatch.setattr("monitor.cli.display.print_json", lambda event: printed.append(resumed.wait(60) and event.seq))
+    with show_events(Config(), as_json=True) as show, Journal(MemoryLog(), [show]) as journal:
+        for _ in range(3):
+            journal.record(ticks(1))
+            journal.flush()
+        resumed.set()
+    assert printed == [1, 2, 3]
 
 
 def test_on_a_real_terminal_it_draws_follows_a_resize_and_cleans_up(tmp_path):

@@ -1,3 +1,4 @@
+import os
 import random
 import shutil
 import sqlite3
@@ -81,9 +82,17 @@ def test_a_log_of_format_1_still_opens(tmp_path):
     path = Path(shutil.copy(Path(__file__).with_name("format-1.db"), tmp_path))
     with EventLog(path) as log:
         assert log.streams() == ["city-fm", "coast-am"]
-        assert log.heard("city-fm") == [(NOON, NOON + 26)]
+        assert log.heard("city-fm") == [(NOON, NOON + 24)]
         assert log.query("SELECT count(*) FROM airings WHERE reference = 'station/jingle'") == [(2,)]
         assert log.append([started(1), ended(1)])[0].seq == 13
+
+
+def test_names_that_are_not_unicode_are_logged_all_the_same(path):
+    name = os.fsdecode(b"caf\xe9")
+    with EventLog(path) as log:
+        log.append([ended(1, stream=name, reference=name)], [Checkpoint(name, 0, 1)])
+        assert log.heard(name) == [(0, 1)]
+    assert logged(path)[0].reference == name
 
 
 def test_heard_stretches_grow_and_merge(path):

@@ -57,6 +57,7 @@ def test_a_config_saved_on_windows_reads_the_same(load, tmp_path, mark, encoding
         (r'refs = "C:\Users\me"', r"""line 1: a backslash in "double quotes" is an escape; write 'C:\spots'"""),
         (r'refs = "C:\new\takes"', "backslash"),
         ("refs = “spots”", "straight quotes"),
+        ("refs =\xa0'spots'", "line 1 holds a no-break space"),
         ("refs = spots", "line 1"),
         ("\nrefs = 'Spöts'".encode("cp1252"), "line 2 is not Unicode text; save the file as UTF-8"),
         pytest.param("a = " + "[" * 10_000, "not valid TOML", id="nested"),

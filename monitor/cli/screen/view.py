@@ -18,6 +18,7 @@ from monitor.text import counted, printable
 
 METER_RANGE_DB = 60
 LATE_S = 2.0  # a lag worth pointing out
+UNHEARD_S = 3.0  # an airing that broke off stays open for a while, in case it resumes, but is not on air
 FRAME_ROWS = 3  # of a panel: two borders and the headings
 
 Row = Sequence[RenderableType]
@@ -27,7 +28,7 @@ Fields = Mapping[str, Any]
 def render(board: Board, height: int) -> RenderableType:
     """Exactly `height` rows, if that is at least 14. Troubled streams come first when not all fit."""
     streams = [] if board.stale else board.status.get("streams", [])
-    on_air = [(stream["name"], airing) for stream in streams for airing in stream.get("on_air", ())]
+    on_air = [(stream["name"], airing) for stream in streams for airing in _playing(stream)]
     notes = _notes(board)
     room = max(3, height - 2 - len(notes) - 3 * FRAME_ROWS)
     stream_rows = max(1, min(len(streams), room * 2 // 5))
@@ -42,6 +43,10 @@ def render(board: Board, height: int) -> RenderableType:
         _recent(board, max(1, room - stream_rows - on_air_rows)),
         _today(board),
     )
+
+
+def _playing(stream: Fields) -> list[Fields]:
+    return [airing for airing in stream["on_air"] if stream["position"] - airing["end"] < UNHEARD_S]
 
 
 def _heading(board: Board) -> Table:

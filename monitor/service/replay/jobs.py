@@ -6,6 +6,8 @@ from os.path import abspath
 from pathlib import Path
 from typing import NamedTuple
 
+from monitor.text import storable
+
 STDIN = Path("-")
 
 
@@ -46,4 +48,4 @@ def stream_names(paths: Sequence[Path]) -> list[str]:
     for depth in range(max(map(len, steps)), 0, -1):
         tails = Counter(each[-depth:] for each in steps)
         names |= {each: "/".join(each[-depth:]) for each in steps if tails[each[-depth:]] == 1}
-    return [names.get(each, "/".join(each)).encode(errors="backslashreplace").decode() for each in steps]
+    return [storable(names.get(each, "/".join(each))) for each in steps]
