@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from monitor.audio import synth
 from monitor.events.event import Event
 from monitor.events.times import iso
+from monitor.library.build import library_from_audio
 from monitor.library.library import Library
 from monitor.matching.detector import Detector
 from monitor.service.config import Config
@@ -66,13 +68,17 @@ class Analysis:
             self._recorder.skip(count / self._rate)
         return events + self._silences(self.meter.skip(count))
 
-    def interrupt(self) -> list[Event]:
-        """Close whatever is under way. More audio may follow."""
-        self._repeats.expect(self.if_stopped())
+    def flush(self) -> list[Event]:
+        """Close whatever is under way."""
         events = self._finish(self._detector.flush()) + self._silences(self.meter.skip(0))
         if self._recorder:
             self._recorder.flush()
-        position_s = self._detector.position
+        return events
+
+    def interrupt(self) -> list[Event]:
+        """Like `flush`, but more audio may follow."""
+        self._repeats.expect(self.if_stopped())
+        events, position_s = self.flush(), self._detector.position
         self._start_detector()
         self._detector.skip(position_s)
         return events
@@ -123,3 +129,11 @@ class Analysis:
             else:
                 events.append(Event("silence.ended", **fields, end=round(end, 3), ended_at=iso(self._wall_time(end))))
         return events
+
+
+def warm_up(method: str) -> None:
+    """Find a made-up airing. On a first run that compiles the kernels, which takes longer than a ring holds."""
+    sound = synth.tune(seed=0, seconds=3)
+    detector = Detector(library_from_audio({"tune": sound}, synth.RATE, method), synth.RATE)
+    detector.push(sound)
+    detector.flush()

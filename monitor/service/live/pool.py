@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 from monitor.service.config import Config
-from monitor.service.live.analysis import Edition
+from monitor.service.live.analysis import Edition, warm_up
 from monitor.service.live.feeds import Feed
 from monitor.service.live.report import Handover, Report
 from monitor.service.live.stream import Stream
@@ -41,6 +41,7 @@ class StreamPool:
         self._streams: dict[str, Stream] = {}
         self._threads = ThreadPoolExecutor(threads or os.cpu_count(), "analysis")
         self._next_tick = 0.0
+        warm_up(edition.library.method.name)
 
     def start(self, feed: Feed, handover: Handover) -> None:
         self._streams[feed.name] = Stream(feed, self._config, self._edition, handover)

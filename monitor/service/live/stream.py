@@ -109,11 +109,12 @@ class Stream:
         """Do what the passing of time, rather than audio, calls for."""
         if is_last:
             self._analyse(self._timeline.disconnect())
-        elif not self.taken_s:
-            self._analyse(self._timeline.settle(now))
-        if is_last or (self._status.state == "down" and now > self._give_up_at):
+            self._events += self._analysis.flush()
+        elif self._status.state == "down" and now > self._give_up_at:
             self._give_up_at = math.inf
             self._events += self._analysis.interrupt()
+        elif not self.taken_s:
+            self._analyse(self._timeline.settle(now))
 
     def _analyse(self, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
