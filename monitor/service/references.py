@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from monitor.errors import MonitorError, UsageError
-from monitor.library.library import Library
 from monitor.library.manifest import Manifest
 from monitor.service.catalogue import Catalogue
 from monitor.service.config import Config
 from monitor.text import logger
+
+if TYPE_CHECKING:
+    from monitor.library.library import Library
 
 
 def references_folder(config: Config, named: bool) -> Path:
@@ -27,8 +30,10 @@ def references_folder(config: Config, named: bool) -> Path:
     return Path(own) if own and (named or Path(own).is_dir()) else config.refs
 
 
-def open_library(config: Config) -> Library:
+def open_library(config: Config) -> "Library":
     """The index as it stands, if it was made by the method asked for."""
+    from monitor.library.library import Library  # loads numba, which a report has no use for
+
     library = Library.open(config.index)
     wanted, made_by = config.matching.method, library.method.name
     if wanted not in (None, made_by):
@@ -36,7 +41,7 @@ def open_library(config: Config) -> Library:
     return library
 
 
-def describer(library: Library) -> Callable[[str], dict[str, str]]:
+def describer(library: "Library") -> Callable[[str], dict[str, str]]:
     """Gives the `meta` of a reference by name: its row of the catalogue, over its audio tags."""
     catalogue = Catalogue()
     try:
