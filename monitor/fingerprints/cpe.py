@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from monitor.fingerprints.periodicity import periodicity_method, residuals
+from monitor.fingerprints.periodicity import FRAME, periodicity_method, residuals
 from monitor.jit import kernel
 
 DECIMATION = 4
 PERIODS = np.arange(40, 321, DECIMATION)  # in samples: 400 down to 50 Hz
+WINDOW = np.hamming(FRAME // DECIMATION)
 
 
 def score_periods(frames: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """R(k) of each low-passed frame at each period: (frames, periods)."""
-    return _correlations(residuals(frames[:, ::DECIMATION].copy()), periods // DECIMATION).T
+    return _correlations(residuals(frames[:, ::DECIMATION].copy(), WINDOW), periods // DECIMATION).T
 
 
 @kernel
@@ -34,4 +35,4 @@ def _mean_products(frames: np.ndarray, lag: int) -> np.ndarray:
     return totals / (len(frames) - lag)
 
 
-METHOD = periodicity_method("cpe", "the pitch period, by autocorrelation", score_periods, PERIODS, chance=1.0)
+METHOD = periodicity_method("cpe", "the pitch period, by autocorrelation", score_periods, PERIODS, chance=1.7)

@@ -91,6 +91,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
+    chance=1.9,
     values=lambda: paper_words(channel_slopes()),
     comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.25),
 )

@@ -72,6 +72,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
+    chance=2.5,
     values=contour,
     comparison=Comparison("contour", HOP, phases=1, threshold=0.4),
 )

@@ -15,9 +15,9 @@ _BINS = np.arange(EDGE_BINS[-1])
 _BANK = ((EDGE_BINS[:-1, None] <= _BINS) & (EDGE_BINS[1:, None] > _BINS)) / np.sum(WINDOW**2)
 
 
-def band_slopes() -> Extractor:
+def band_slopes(hop: int = HOP) -> Extractor:
     """E(n, m) − E(n, m + 1) for each frame: (frames, 32). Zeros for silence."""
-    return Framer(FRAME, HOP, _slopes)
+    return Framer(FRAME, hop, _slopes)
 
 
 def _slopes(frames: np.ndarray) -> np.ndarray:
@@ -37,6 +37,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
+    chance=1.7,
     values=lambda: paper_words(band_slopes()),
     comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.35),
 )

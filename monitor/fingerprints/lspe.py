@@ -1,16 +1,20 @@
-"""The least-squares periodicity hash: each frame's period is that of the periodic signal which fits it best."""
+"""The least-squares periodicity hash: each frame's period is that of the periodic signal which fits it best.
+
+Two things differ from the paper, which was not robust on music with them (docs/methods.md). The frame is not tapered,
+since a tapered frame is not periodic. And a period must fit twice into the frame, or a few samples at its ends decide.
+"""
 
 import numpy as np
 
-from monitor.fingerprints.periodicity import periodicity_method, residuals
+from monitor.fingerprints.periodicity import FRAME, periodicity_method, residuals
 from monitor.jit import kernel
 
-PERIODS = np.arange(40, 321)  # in samples: 400 down to 50 Hz
+PERIODS = np.arange(40, FRAME // 2 + 1)  # in samples: 400 down to 80 Hz
 
 
 def score_periods(frames: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """R₁(P) of each low-passed frame at each period: (frames, periods)."""
-    return _fits(residuals(frames), periods).T
+    return _fits(residuals(frames, np.ones(FRAME)), periods).T
 
 
 @kernel
@@ -42,4 +46,4 @@ def _fits(frames: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return scores
 
 
-METHOD = periodicity_method("lspe", "the pitch period, by least squares", score_periods, PERIODS, chance=1.0)
+METHOD = periodicity_method("lspe", "the pitch period, by least squares", score_periods, PERIODS, chance=2.0)

@@ -16,6 +16,7 @@ LOW_PASS = butter(6, 900, fs=RATE, output="sos")
 PREDICTOR_TAPS = 4
 PREDICTOR_FLOOR = 0.01  # the predictor assumes this share of white noise; else it leaves only the channel's noise
 MIN_CONFIDENCE = 0.5
+TIE = 0.05  # a period and its multiples score about the same; within this, the shortest wins
 SMOOTHING_FRAMES = 7
 
 WORD_PERIODS = 40 + 4 * np.arange(BITS)  # in samples: the candidates whose scores give the matcher's bits
@@ -30,8 +31,9 @@ def periodicity_method(name: str, summary: str, estimator: Estimator, periods: n
 
     def best_periods(frames: np.ndarray) -> np.ndarray:
         scores = estimator(frames, periods)
-        best = np.where(scores.max(axis=1) >= MIN_CONFIDENCE, periods[scores.argmax(axis=1)], 0)
-        return best[:, None].astype(np.float32)
+        confidence = scores.max(axis=1, keepdims=True)
+        shortest = periods[np.argmax(scores >= confidence - TIE, axis=1, keepdims=True)]
+        return np.where(confidence >= MIN_CONFIDENCE, shortest, 0).astype(np.float32)
 
     def values() -> Extractor:
         return Chain(Filter(LOW_PASS), Framer(FRAME, HOP, best_periods), moving_average(SMOOTHING_FRAMES))
@@ -58,8 +60,8 @@ def periodicity_method(name: str, summary: str, estimator: Estimator, periods: n
 
 
 @fast_kernel
-def residuals(frames: np.ndarray) -> np.ndarray:
-    """What each frame's own linear predictor leaves of it, under a Hamming window. Zeros for silence.
+def residuals(frames: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """What each frame's own linear predictor leaves of it, times `taper`. Zeros for silence.
 
     The result is transposed, (samples, frames), so that an estimator's innermost loop runs over frames and vectorises.
     """
@@ -72,7 +74,7 @@ def residuals(frames: np.ndarray) -> np.ndarray:
             total = 0.0
             for tap in range(PREDICTOR_TAPS + 1):
                 total += inverse[tap] * frame[i - tap]
-            left[i, n] = total * window[i]
+            left[i, n] = total * taper[i]
     return left
 
 

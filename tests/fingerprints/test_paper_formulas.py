@@ -30,17 +30,17 @@ def residual(frame):
     window = np.hamming(len(frame))
     r = np.correlate(frame * window, frame * window, "full")[len(frame) - 1 :][:5]
     predictor = linalg.solve_toeplitz([1.01 * r[0], *r[1:4]], r[1:])
-    return np.pad(np.convolve(frame, [1, *-predictor], "valid"), (4, 0)) * window
+    return np.pad(np.convolve(frame, [1, *-predictor], "valid"), (4, 0))
 
 
 def cpe_scores(frame):
-    s = residual(frame[::4])
+    s = residual(frame[::4]) * np.hamming(100)
     return {4 * k: np.mean(s[:-k] * s[k:]) / np.mean(s**2) for k in range(10, 81)}
 
 
 def lspe_scores(frame):
     s, scores = residual(frame), {}
-    for period in range(40, 321):
+    for period in range(40, 201):
         phase = np.arange(len(s)) % period
         counts = np.bincount(phase)
         i0, i1 = np.sum(np.bincount(phase, s) ** 2 / counts), np.sum(np.bincount(phase, s**2) / counts)
@@ -48,22 +48,24 @@ def lspe_scores(frame):
     return scores
 
 
+def best_period(scores):
+    confidence = max(scores.values())
+    return min(period for period in scores if scores[period] >= confidence - 0.05) if confidence >= 0.5 else 0
+
+
 @pytest.mark.parametrize(("name", "scores_of"), [("cpe", cpe_scores), ("lspe", lspe_scores)])
 def test_periodicity(name, scores_of):
     audio = synth.spot(1, 1.5)
     low = signal.sosfilt(signal.butter(6, 900, fs=16_000, output="sos"), audio.astype(float))
-    best = [max(scores_of(frame).items(), key=lambda item: item[1]) for frame in frames_of(low, 400, 200)]
-    periods = [period if confidence >= 0.5 else 0 for period, confidence in best]
+    periods = [best_period(scores_of(frame)) for frame in frames_of(low, 400, 200)]
     assert 0 in periods and len(set(periods)) > 5
     assert values(name, audio)[:, 0] == pytest.approx(np.convolve(periods, np.ones(7) / 7, "valid"), abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["cpe", "lspe"])
-def test_periodicity_is_a_multiple_of_a_known_period(name):
+def test_periodicity_of_a_known_pitch(name):
     audio = 0.3 * signal.sawtooth(2 * np.pi * np.arange(8000) / 80).astype(np.float32)
-    periods_in_seven_frames = np.round(7 * values(name, audio)[2:])
-    assert periods_in_seven_frames.all()
-    assert np.abs((periods_in_seven_frames + 40) % 80 - 40).max() <= 3
+    assert values(name, audio)[2:] == pytest.approx(80, abs=1)
 
 
 def test_svd_mfcc():
