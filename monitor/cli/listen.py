@@ -59,9 +59,12 @@ class _Signals:
 
 def _listen(args: argparse.Namespace, signals: _Signals) -> None:
     from monitor.cli.display import show_events
+    from monitor.service.cluster.connection import check_address, connected
     from monitor.service.live.feeds import make_feeds
 
     config = config_from(args)
+    if args.cluster is not None:
+        check_address(args.cluster)
     feeds = make_feeds(_streams(args, config), args.raw)
     if args.raw and all(feed.source.endless for feed in feeds):
         raise UsageError("--raw describes standard input; name it as the source: -")
@@ -70,8 +73,14 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
     from monitor.service.live.service import open_service
 
     with ExitStack() as stack:
+        crew = None
+        if args.cluster:
+            stack.enter_context(connected(args.cluster))
+            from monitor.service.cluster.crew import ClusterCrew
+
+            crew = ClusterCrew(config, watcher.edition)
         show = stack.enter_context(show_events(config, args.json))
-        service = stack.enter_context(open_service(config, watcher, [show]))
+        service = stack.enter_context(open_service(config, watcher, [show], crew))
         signals.is_listening = True
         service.follow(feeds)
         while not (signals.stop or service.is_over):

@@ -13,6 +13,7 @@ from monitor.events.times import iso
 from monitor.library.build import library_from_audio
 from monitor.library.library import Library
 from monitor.matching.detector import Detector
+from monitor.matching.explain import NearMiss
 from monitor.service.config import Config
 from monitor.service.evidence import ClipRecorder
 from monitor.service.live.meter import Meter
@@ -35,8 +36,10 @@ class Edition:
 class Analysis:
     """Mono audio in, finished events out.
 
-    wall_time: a position's time in seconds since 1970.
+    wall_time: a position's time in seconds since 1970; None in an undated replay.
     recorded: the `airing.ended` of airings that this stream may meet again.
+    explain: the reference whose near misses to note.
+    metered: if False, the meter is left out, and samples need not be mono.
     """
 
     def __init__(
@@ -45,12 +48,14 @@ class Analysis:
         rate: int,
         config: Config,
         edition: Edition,
-        wall_time: Callable[[float], float],
+        wall_time: Callable[[float], float | None],
         recorded: Iterable[Event],
+        explain: str | None = None,
+        metered: bool = True,
     ) -> None:
         self.meter = Meter(rate, config.silence.seconds, config.silence.level)
         self._stream, self._rate, self._matching, self._edition = stream, rate, config.matching, edition
-        self._wall_time = wall_time
+        self._wall_time, self._explain, self._metered = wall_time, explain, metered
         self._repeats = Repeats(lambda name: self._edition.seconds.get(name, 0.0))
         self._repeats.expect(recorded)
         self._clips: list[tuple[str, np.ndarray]] = []
@@ -58,7 +63,8 @@ class Analysis:
         self._start_detector()
 
     def push(self, mono: np.ndarray) -> list[Event]:
-        return self._finish(self._detector.push(mono), mono) + self._silences(self.meter.push(mono))
+        events = self._finish(self._detector.push(mono), mono)
+        return events + self._silences(self.meter.push(mono)) if self._metered else events
 
     def skip(self, count: int) -> list[Event]:
         """Pass over lost samples. An airing survives a short loss."""
@@ -96,7 +102,10 @@ class Analysis:
     def if_stopped(self) -> list[Event]:
         """The `airing.ended` that each airing under way would get now."""
         events = map(self._stamper.if_stopped, self._detector.on_air())
-        return [event for event in events if not self._repeats.withholds(event.id)]
+        return [event.replace(stream=self._stream) for event in events if not self._repeats.withholds(event.id)]
+
+    def near_misses(self) -> list[NearMiss]:
+        return self._detector.near_misses()
 
     def take_clips(self) -> list[tuple[str, np.ndarray]]:
         clips, self._clips = self._clips, []
@@ -111,6 +120,7 @@ class Analysis:
             step=matching.step,
             max_shift=matching.max_shift,
             sensitivity=matching.sensitivity,
+            explain=self._explain,
         )
         self._stamper = Stamper(self._wall_time, lambda name: self._edition.describe(name))
 
@@ -120,14 +130,18 @@ class Analysis:
             return self._recorder.push(np.empty(0, np.float32) if mono is None else mono, events)
         return events
 
+    def _iso(self, position_s: float) -> str | None:
+        moment = self._wall_time(position_s)
+        return None if moment is None else iso(moment)
+
     def _silences(self, changes: list[tuple[float, float | None]]) -> list[Event]:
         events = []
         for start, end in changes:
-            fields = {"stream": self._stream, "start": round(start, 3), "started_at": iso(self._wall_time(start))}
+            fields = {"stream": self._stream, "start": round(start, 3), "started_at": self._iso(start)}
             if end is None:
                 events.append(Event("silence.started", **fields))
             else:
-                events.append(Event("silence.ended", **fields, end=round(end, 3), ended_at=iso(self._wall_time(end))))
+                events.append(Event("silence.ended", **fields, end=round(end, 3), ended_at=self._iso(end)))
         return events
 
 

@@ -24,7 +24,7 @@ class Repeats:
 
     def expect(self, recorded: Iterable[Event]) -> None:
         """Take the `airing.ended` of airings that may be met again."""
-        self._recorded.extend(recorded)
+        self._recorded.extend(airing for airing in recorded if airing.started_at)
 
     def admit(self, event: Event) -> bool:
         """Whether an `airing.started` or `airing.ended` is news."""

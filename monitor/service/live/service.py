@@ -1,7 +1,8 @@
 """The loop of a live monitor: it keeps the wanted streams running, and puts what they report on record."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from monitor.errors import MonitorError
@@ -12,12 +13,12 @@ from monitor.service.config import Config
 from monitor.service.evidence import ClipStore
 from monitor.service.live.feeds import Feed
 from monitor.service.live.pool import Crew, StreamPool
+from monitor.service.live.repeats import REMEMBERED
 from monitor.service.live.report import Handover, Outage, Report, Status
 from monitor.service.live.watcher import Watcher, differences
 from monitor.service.outlets import open_journal
 
 STATUS_EVERY_S = 1.0
-RECALLED_EVENTS = 50  # for each stream: how far back the log is read for airings that a new listener may meet again
 
 
 class Service:
@@ -31,6 +32,7 @@ class Service:
         self._running: dict[str, Feed] = {}
         self._statuses: dict[str, Status] = {}
         self._outages: dict[str, Outage] = {}  # of streams that ended and were started again
+        self._recorded: dict[str, deque[Event]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
         self._pipe_ended: Status | None = None
         self._announce_at = 0.0
 
@@ -42,6 +44,8 @@ class Service:
     def follow(self, feeds: Iterable[Feed]) -> None:
         """Listen to these from now on. Streams that stay the same are not disturbed."""
         wanted = {feed.name: feed for feed in feeds}
+        if not self.feeds:
+            self._recall(REMEMBERED * len(wanted))
         self._journal.record_downtime(name for name in wanted if name not in self.feeds)
         self.feeds = wanted
         for name, feed in self._running.items():
@@ -54,7 +58,9 @@ class Service:
             self._crew.use(edition)
             self._journal.record(differences(self._edition.library, edition.library))
             self._edition = edition
-        self._start([feed for name, feed in self.feeds.items() if name not in self._running])
+        for name, feed in self.feeds.items():
+            if name not in self._running:
+                self._start(feed)
         for report in self._crew.poll():
             self._record(report)
             if report.is_last:
@@ -77,24 +83,24 @@ class Service:
         if self._journal.failure:
             raise self._journal.failure
 
-    def _start(self, feeds: Sequence[Feed]) -> None:
-        recorded = self._recent_airings() if feeds else {}
-        for feed in feeds:
-            self._crew.start(feed, Handover(recorded.get(feed.name, ()), self._outages.get(feed.name)))
-            self._running[feed.name] = feed
-            self._statuses[feed.name] = Status(feed.name, feed.source.label)
+    def _start(self, feed: Feed) -> None:
+        self._crew.start(feed, Handover(list(self._recorded[feed.name]), self._outages.get(feed.name)))
+        self._running[feed.name] = feed
+        self._statuses[feed.name] = Status(feed.name, feed.source.label)
 
-    def _recent_airings(self) -> dict[str, list[Event]]:
+    def _recall(self, count: int) -> None:
+        """Read what earlier runs last recorded, the airings that this one has just closed for them included."""
         self._journal.flush()
-        log, count = self._journal.log, RECALLED_EVENTS * len(self.feeds)
-        airings: dict[str, list[Event]] = {}
-        for event in log.events_after(max(0, log.last_seq - count), count):
+        self._remember(self._journal.log.events_after(max(0, self._journal.log.last_seq - count), count))
+
+    def _remember(self, events: Iterable[Event]) -> None:
+        for event in events:
             if event.type == "airing.ended" and event.started_at:
-                airings.setdefault(event.stream, []).append(event)
-        return airings
+                self._recorded[event.stream].append(event)
 
     def _record(self, report: Report) -> None:
         self._journal.record(report.events, *report.checkpoints)
+        self._remember(report.events)
         self._statuses[report.status.name] = report.status
         if self._clips:
             for clip in report.clips:

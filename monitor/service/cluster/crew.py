@@ -1,0 +1,164 @@
+"""Spreads live streams over Ray actors, and accounts for those that are lost with a worker."""
+
+import math
+import time
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from monitor.audio.radio import RadioSource
+from monitor.events.event import Event
+from monitor.service.cluster.connection import cause_of
+from monitor.service.cluster.shipping import pack
+from monitor.service.cluster.worker import Orders, Worker
+from monitor.service.config import Config
+from monitor.service.live.analysis import Edition
+from monitor.service.live.feeds import Feed
+from monitor.service.live.pool import StreamPool
+from monitor.service.live.report import Handover, Report, Status
+from monitor.text import counted, logger
+
+STREAMS_PER_WORKER = 40  # half of MOST_PER_WORKER, so that the others can take a dead worker's streams
+MOST_PER_WORKER = 80  # about what one core carries
+DEAD_AFTER_S = 12.0  # without an answer: Ray itself takes longer to give up a machine that has lost its power
+HIRING_PATIENCE_S = 8.0  # how long streams wait for a new worker before the running ones take more than their share
+REHIRE_AFTER_S = 5.0  # when a worker could not even start
+LOST = "its worker on the cluster was lost"
+
+
+class _Hand:
+    """The driver's side of one worker. One poll is always under way."""
+
+    def __init__(self, config: Config, shipment: ray.ObjectRef) -> None:
+        self.is_ready = False
+        self.streams: dict[str, Report] = {}
+        """The latest report of each."""
+        self.orders = Orders([], [], [])
+        self._actor: Any = ray.remote(Worker).options(num_cpus=1, scheduling_strategy="SPREAD").remote(config, shipment)
+        self._ask()
+
+    def start(self, feed: Feed, handover: Handover) -> None:
+        self.orders.start.append((feed, handover))
+        self.streams[feed.name] = Report(Status(feed.name, feed.source.label))
+
+    def collect(self) -> list[Report]:
+        """The worker's answer, which has come."""
+        reports: list[Report] = ray.get(self.answer)
+        self.is_ready = True
+        for report in reports:
+            self.streams[report.status.name] = report._replace(clips=())
+            if report.is_last:
+                del self.streams[report.status.name]
+        self._ask()
+        return reports
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.is_ready and time.monotonic() > self._asked_at + DEAD_AFTER_S
+
+    def dismiss(self) -> list[Report]:
+        """End the worker, and write its streams' last reports for it."""
+        ray.kill(self._actor)
+        return [_last_report(report) for report in self.streams.values()]
+
+    def _ask(self) -> None:
+        self.answer: ray.ObjectRef = self._actor.poll.remote(self.orders)
+        self.orders, self._asked_at = Orders([], [], []), time.monotonic()
+
+
+def _last_report(latest: Report) -> Report:
+    status = latest.status._replace(state="down", reason=LOST, level=None, on_air=())
+    on_air = latest.checkpoints[-1].on_air if latest.checkpoints else ()
+    return Report(status, [*on_air, Event("stream.down", stream=status.name, reason=LOST)], is_last=True)
+
+
+class ClusterCrew:
+    """Network streams go to workers, which Ray places. Sound cards and pipes stay in this process.
+
+    A lost stream simply ends, with a last report, and the service starts it again like any other.
+    """
+
+    def __init__(self, config: Config, edition: Edition) -> None:
+        self._config = config
+        self._here = StreamPool(config, edition)
+        self._parcel = pack(edition.library)
+        self._shipment = ray.put((self._parcel, edition.describe))
+        self._hands: list[_Hand] = []
+        self._waiting: dict[str, tuple[Feed, Handover]] = {}
+        self._cancelled: list[Report] = []
+        self._patient_until: float | None = None
+        self._hire_from = 0.0
+        self._is_short_handed = False
+
+    def start(self, feed: Feed, handover: Handover) -> None:
+        if isinstance(feed.source, RadioSource):
+            self._waiting[feed.name] = feed, handover
+        else:
+            self._here.start(feed, handover)
+
+    def stop(self, name: str) -> None:
+        self._here.stop(name)
+        if waiting := self._waiting.pop(name, None):
+            self._cancelled.append(Report(Status(name, waiting[0].source.label), is_last=True))
+        for hand in self._hands:
+            if name in hand.streams:
+                hand.orders.stop.append(name)
+
+    def use(self, edition: Edition) -> None:
+        self._here.use(edition)
+        self._parcel = pack(edition.library, self._parcel)
+        self._shipment = ray.put((self._parcel, edition.describe))
+        for hand in self._hands:
+            hand.orders.shipments[:] = [self._shipment]
+
+    def poll(self) -> list[Report]:
+        reports, self._cancelled = self._here.poll() + self._cancelled, []
+        if self._waiting:
+            self._place()
+        answers = [hand.answer for hand in self._hands]
+        answered = set(ray.wait(answers, num_returns=len(answers), timeout=0)[0]) if answers else set()
+        for hand in self._hands.copy():
+            try:
+                if hand.answer in answered:
+                    reports += hand.collect()
+                elif hand.is_overdue:
+                    reports += self._lose(hand, f"no answer for {DEAD_AFTER_S:g} s")
+            except RayError as error:
+                reports += self._lose(hand, cause_of(error))
+        return reports
+
+    def _lose(self, hand: _Hand, cause: str) -> list[Report]:
+        if hand.is_ready:
+            logger.warning("lost a worker with %s: %s", counted(len(hand.streams), "stream"), cause)
+        else:
+            logger.warning("a worker could not start: %s", cause)
+            self._hire_from = time.monotonic() + REHIRE_AFTER_S
+        self._hands.remove(hand)
+        return hand.dismiss()
+
+    def _place(self) -> None:
+        """Give each waiting stream to the least busy worker that is known to be alive."""
+        total = len(self._waiting) + sum(len(hand.streams) for hand in self._hands)
+        self._hire(total)
+        ready = [hand for hand in self._hands if hand.is_ready]
+        if not ready:
+            return
+        self._patient_until = self._patient_until or time.monotonic() + HIRING_PATIENCE_S
+        is_patient = time.monotonic() < self._patient_until
+        limit = min(math.ceil(total / len(self._hands)), MOST_PER_WORKER) if is_patient else MOST_PER_WORKER
+        while self._waiting and len((hand := min(ready, key=lambda each: len(each.streams))).streams) < limit:
+            hand.start(*self._waiting.pop(next(iter(self._waiting))))
+        if not self._waiting:
+            self._patient_until, self._is_short_handed = None, False
+        elif not (is_patient or self._is_short_handed):
+            self._is_short_handed = True
+            logger.warning("the cluster has no free core for %s", counted(len(self._waiting), "stream"))
+
+    def _hire(self, streams: int) -> None:
+        """Ask Ray for enough workers, and for one on every node while there are streams to share."""
+        if time.monotonic() < self._hire_from:
+            return
+        nodes = sum(node["Alive"] and "CPU" in node["Resources"] for node in ray.nodes())
+        wanted = max(math.ceil(streams / STREAMS_PER_WORKER), min(nodes, streams))
+        self._hands += [_Hand(self._config, self._shipment) for _ in range(wanted - len(self._hands))]

@@ -1,0 +1,30 @@
+"""Gets the index to the workers, through Ray's object store.
+
+The store copies an object to a node once, and all of that node's workers map its arrays from shared memory. Each
+segment is an object of its own, so a change of references sends only the segments that it made.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import ray
+
+from monitor.library.library import Library
+from monitor.library.manifest import Manifest
+
+
+class Parcel(NamedTuple):
+    """A library without its arrays."""
+
+    manifest: Manifest
+    segments: dict[str, ray.ObjectRef]
+
+    def unpack(self) -> Library:
+        arrays = ray.get(list(self.segments.values()))
+        return Library(self.manifest, dict(zip(self.segments, arrays, strict=True)))
+
+
+def pack(library: Library, previous: Parcel | None = None) -> Parcel:
+    stored = previous.segments if previous else {}
+    segments = {name: stored.get(name) or ray.put(segment) for name, segment in library.segments.items()}
+    return Parcel(replace(Manifest.new(library.method), references=library.references), segments)

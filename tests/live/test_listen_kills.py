@@ -1,0 +1,63 @@
+"""kill -9."""
+
+import random
+import signal
+import time
+
+import pytest
+
+from monitor import Library
+from monitor.audio import synth
+from monitor.events.times import epoch
+from tests.support.commands import wait_until
+from tests.support.live import RATE, broadcast, select
+from tests.support.radio import Station
+
+KILLS = 8
+
+
+def test_an_airing_is_closed_where_it_was_last_heard_and_not_recorded_again(site):
+    with Station(broadcast(120, ident=1, song=4), RATE, burst_s=30, lead_s=8) as station:
+        with site.listening(station.url) as first:
+            first.wait_for("airing.started", reference="song")
+            first.status(lambda status: status.streams[0]["position"] > 11)
+            first.stop(signal.SIGKILL)
+            killed_at = time.time()
+        with site.listening(station.url) as second:
+            second.status(lambda status: status.streams[0]["position"] > 12)
+            second.stop()
+    ident, song = select(site.logged(), "airing.ended")
+    [gap] = select(site.logged(), "stream.gap")
+    assert (ident["reference"], song["reference"], song["interrupted"]) == ("ident", "song", True)
+    assert song["end"] > 9
+    assert (gap["start"], gap["end"]) == (None, None)
+    assert epoch(gap["started_at"]) == pytest.approx(killed_at - 1, abs=2)
+    assert epoch(gap["ended_at"]) > killed_at
+
+
+def test_nothing_is_lost_by_kills_at_random_moments(site):
+    chance, printed, index = random.Random(4), [], site.folder / "state/index"
+    recording = synth.write_wav(site.folder / "air.wav", broadcast(600, spot=list(range(0, 590, 7))))
+    for kill in range(KILLS):
+        for number in range(4):
+            synth.write_wav(site.folder / f"refs/{kill}-{number}.wav", synth.noise(4 * kill + number, 30))
+        (index / "lock").unlink(missing_ok=True)
+        with site.listening(recording) as listen:
+            if kill % 2:
+                wait_until((index / "lock").exists)  # it has begun to index
+            else:
+                listen.wait_for("airing.started")
+            time.sleep(chance.uniform(0, 0.15))
+            listen.process.kill()
+            listen.wait_for_exit(listen.process.wait())
+        printed += listen.events
+        assert len(Library.open(index)) >= 3
+    with site.listening(recording) as listen:
+        listen.wait_for_exit()
+
+    logged = site.logged()
+    assert [event["seq"] for event in logged] == list(range(1, len(logged) + 1))
+    assert all(logged[event["seq"] - 1] == event for event in printed + listen.events)
+    started, ended = ([each["id"] for each in select(logged, f"airing.{type}")] for type in ("started", "ended"))
+    assert sorted(ended) == sorted(set(started))
+    assert len(Library.open(index)) == 3 + 4 * KILLS
