@@ -24,9 +24,9 @@ KEY_BANDS = 10
 _TOPS = np.linspace(BITS, JUDGED_BANDS, SLOTS).round().astype(np.int64)  # a key that runs past the lowest band wraps
 _SPREAD = sum((np.arange(1 << KEY_BANDS, dtype=np.int32) >> band & 1) << 3 * band for band in range(KEY_BANDS))
 
-# Of all the keys in a group of frames, the table lists the firmest. Two a frame keep the index under 4 MB an hour.
+# Of all the keys in a group of frames, the table lists the firmest. So many keep the index under 4 MB an hour.
 GROUP_FRAMES = 8
-KEYS_A_FRAME, DENSE_KEYS_A_FRAME = 2, 6
+GROUP_KEYS, DENSE_GROUP_KEYS = 14, 40
 
 
 @inner_kernel
@@ -50,9 +50,9 @@ def choose_keys(contrasts: np.ndarray, usable: np.ndarray, grain: int, dense_fra
     frailties[grain : len(own)][:-grain] = own[: -2 * grain] + own[grain:-grain] + own[2 * grain :]
     groups = frailties.reshape(-1, GROUP_FRAMES * SLOTS)
     order = np.sort(groups, axis=1)
-    limits = order[:, GROUP_FRAMES * KEYS_A_FRAME - 1].copy()
+    limits = order[:, GROUP_KEYS - 1].copy()
     dense = slice((int(usable.argmax()) + dense_frames) // GROUP_FRAMES if usable.any() else 0)
-    limits[dense] = order[dense, GROUP_FRAMES * DENSE_KEYS_A_FRAME - 1]
+    limits[dense] = order[dense, DENSE_GROUP_KEYS - 1]
     chosen = (groups <= limits[:, None]) & np.isfinite(groups)
     return np.packbits(chosen.reshape(-1), bitorder="little").view("<u2")[: len(own)]
 

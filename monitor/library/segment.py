@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.library.keys import MAX_FRAMES, build_table, keyed_frames
-from monitor.library.prints import WORD, Print
+from monitor.library.prints import BLOCK, WORD, Print
 
 GUARD = 64  # empty frames at both ends, so that the search may read around any frame without checking bounds
 CAPACITY = MAX_FRAMES - 2 * GUARD
@@ -22,6 +22,7 @@ class Segment:
     name: str
     frames: np.ndarray
     cores: np.ndarray
+    partials: np.ndarray
     starts: np.ndarray
     """int64: each print's first frame, and the end of the last."""
     values: np.ndarray
@@ -31,16 +32,22 @@ class Segment:
 
     @classmethod
     def of(cls, prints: Sequence[Print], grain: int) -> "Segment":
-        def joined(parts: list[np.ndarray]) -> np.ndarray:
-            guard = np.zeros((GUARD, *parts[0].shape[1:]), parts[0].dtype)
-            return np.concatenate([guard, *parts, guard])
+        """Each print begins on a whole block, so that a frame's number also leads to its partials."""
+        starts = np.cumsum([GUARD, *(len(each.frames) + -len(each.frames) % BLOCK for each in prints)], dtype=np.int64)
+
+        def joined(parts: list[np.ndarray], frames_a_row: int = 1) -> np.ndarray:
+            whole = np.zeros(((starts[-1] + GUARD) // frames_a_row, *parts[0].shape[1:]), parts[0].dtype)
+            for start, part in zip(starts // frames_a_row, parts, strict=False):
+                whole[start : start + len(part)] = part
+            return whole
 
         frames = joined([each.frames for each in prints])
         return cls(
             secrets.token_hex(8),
             frames,
             joined([each.cores for each in prints]),
-            np.cumsum([GUARD, *(len(each.frames) for each in prints)], dtype=np.int64),
+            joined([each.partials for each in prints], BLOCK),
+            starts,
             np.concatenate([each.values for each in prints]),
             np.cumsum([0, *(len(each.values) for each in prints)], dtype=np.int64),
             *build_table(frames[:, WORD], joined([each.keyed for each in prints]), grain),
@@ -51,8 +58,8 @@ class Segment:
         """Map a segment's files. Raises OSError or ValueError if they are missing or damaged."""
         arrays = (np.load(index / f"{name}.{array}{SUFFIX}", mmap_mode="r", allow_pickle=False) for array in _ARRAYS)
         segment = cls(name, *map(np.asarray, arrays))
-        length = segment.starts[-1] + GUARD
-        if not (len(segment.frames) == len(segment.cores) == length and segment.directory[-1] == len(segment.postings)):
+        lengths = {len(segment.frames), len(segment.cores), BLOCK * len(segment.partials), segment.starts[-1] + GUARD}
+        if not (len(lengths) == 1 and segment.directory[-1] == len(segment.postings)):
             raise ValueError("its arrays do not fit together")
         return segment
 
@@ -72,7 +79,8 @@ class Segment:
 
     def print_at(self, place: int) -> Print:
         span = self.span(place)
-        return Print(self.frames[span], self.cores[span], self._keyed[span], self.values_at(place))
+        partials = self.partials[span.start // BLOCK : span.stop // BLOCK]
+        return Print(self.frames[span], self.cores[span], partials, self._keyed[span], self.values_at(place))
 
     @cached_property
     def _keyed(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from pathlib import Path
 from monitor.errors import MonitorError
 from monitor.fingerprints.method import Method
 from monitor.library.manifest import DRAFT, FILENAME, Manifest, Reference
-from monitor.library.prints import Print
+from monitor.library.prints import BLOCK, Print
 from monitor.library.segment import CAPACITY, Segment
 
 LOCK = "lock"
@@ -51,7 +51,7 @@ class Writer:
 
     def add(self, reference: Reference, print_: Print) -> None:
         """Add a reference, or replace the one of that name."""
-        if self._frames + len(print_.frames) > CAPACITY or self._value_bytes > MOST_VALUE_BYTES:
+        if self._frames + len(print_.frames) + BLOCK > CAPACITY or self._value_bytes > MOST_VALUE_BYTES:
             self.commit()
         self.references.pop(reference.name, None)
         self._hold(reference, print_)
@@ -70,7 +70,7 @@ class Writer:
 
     def _hold(self, reference: Reference, print_: Print) -> None:
         self._pending.append((reference, print_))
-        self._frames += len(print_.frames)
+        self._frames += len(print_.frames) + BLOCK
         self._value_bytes += print_.values.nbytes
 
     def _absorb(self) -> None:
@@ -82,7 +82,10 @@ class Writer:
             places = [reference.place for reference in members[segment.name]]
             alive = int((segment.starts[1:] - segment.starts[:-1])[places].sum())
             small = bool(self._pending) and alive <= max(ALWAYS_ABSORB, ABSORB_RATIO * self._frames)
-            fits = self._frames + alive <= CAPACITY and self._value_bytes + segment.values.nbytes <= MOST_VALUE_BYTES
+            fits = (
+                self._frames + alive + BLOCK * len(places) <= CAPACITY
+                and self._value_bytes + segment.values.nbytes <= MOST_VALUE_BYTES
+            )
             if fits and (small or 2 * alive < segment.starts[-1] - segment.starts[0]):
                 for reference in members[segment.name]:
                     self._hold(reference, segment.print_at(reference.place))

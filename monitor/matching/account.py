@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from monitor.matching.following import FIT_S
 from monitor.matching.trail import Passage, Trail, weight_of
 
 FIRM_SHARE = 0.5  # of the main trail's agreement. Below it a passage may be mere music, lingering after a jump
 LEAST_PIECE = 0.2  # agreement times root of seconds that a piece must show by itself: an evidence of about 8
-LEAST_RATIO = 0.003  # a tempo or pitch nearer to 1 than this cannot be told from 1
+PITCH_ERROR = 0.005
+TEMPO_ERROR_HOPS = 1.5  # over the whole airing
 
 DUEL_CELL_S = 0.5
 # Two references that hold the same sound still agree a little differently: their frames fall differently, and noise
@@ -23,7 +25,7 @@ class Account:
     """Its passages move forward both in the stream and in the reference, so that nothing is counted twice."""
 
     def __init__(self, trails: list[Trail]) -> None:
-        """`trails` are of one reference, and each has a passage."""
+        """`trails` are of one reference."""
         heard = sorted((trail.heard for trail in trails), key=lambda each: -each.weight)
         self.main = heard[0].trail
         self.reference = self.main.reference
@@ -94,7 +96,16 @@ class Account:
         passages = self.main.heard.passages
         first, last = passages[0], passages[-1]
         stream_s = last.end_s - first.start_s - self.main.frame_s
+        if stream_s < FIT_S and last.end == len(last.heard.rows):  # the track's last fit took in all of it
+            return self.main.latest_tempo
         return (last.last_frame - first.first_frame) * self.main.frame_s / stream_s if stream_s > 0.1 else 1.0
+
+    def shifts(self) -> tuple[float, float]:
+        """Tempo and pitch. Where the audio is too short to tell, a change of speed or none is the likeliest."""
+        tempo, pitch = self.tempo(), self.main.pitch
+        pitch = 1.0 if abs(pitch - 1) < PITCH_ERROR else pitch
+        tempo_error = TEMPO_ERROR_HOPS * self.main.method.hop_s / (self.end_s - self.start_s)
+        return pitch if abs(tempo - pitch) < tempo_error else tempo, pitch
 
     def span(self) -> tuple[float, float]:
         """Start and end in the stream, out to the reference's own edges where it was heard that far."""
@@ -104,6 +115,7 @@ class Account:
     def record(self, position_s: float) -> dict[str, Any]:
         """The fields of `airing.ended` that describe what was heard."""
         (start, end), (ref_start, ref_end) = self.span(), self._ref_range()
+        tempo, pitch = self.shifts()
         rows = [passage.heard.rows[passage.first : passage.end] for passage in self.passages]
         balance, bits = (sum(int(part[field].sum()) for part in rows) for field in ("balance", "bits"))
         return {
@@ -117,10 +129,6 @@ class Account:
             "ref_end": round(ref_end, 3),
             "coverage": round(self.coverage, 3),
             "score": round(max(balance / bits, 0.0), 3),
-            "tempo": _ratio(self.tempo()),
-            "pitch": _ratio(self.main.pitch),
+            "tempo": round(tempo, 3),
+            "pitch": round(pitch, 3),
         }
-
-
-def _ratio(value: float) -> float:
-    return 1.0 if abs(value - 1) < LEAST_RATIO else round(value, 3)

@@ -26,8 +26,7 @@ class Airing:
         """The best account, and those that cannot be told from it. Among them, the most complete comes first."""
         by_name: dict[str, list[Trail]] = {}
         for trail in self.trails:
-            if trail.heard.passages:
-                by_name.setdefault(trail.reference.name, []).append(trail)
+            by_name.setdefault(trail.reference.name, []).append(trail)
         accounts = sorted(map(Account, by_name.values()), key=lambda account: -account.weight)
         if len(accounts) == 1:
             return accounts
@@ -105,7 +104,7 @@ def shares_sound(trail: Trail, account: Account, start_s: float, end_s: float) -
 def _goes_on(trail: Trail, lead: Account, now_s: float) -> bool:
     """Whether a rival that has kept up with the lead is heard beyond the lead's end, or is silent there."""
     heard = trail.heard
-    if not heard.passages or weight_during(heard.passages, lead.passages) < EXPLAINS * heard.weight:
+    if weight_during(heard.passages, lead.passages) < EXPLAINS * heard.weight:
         return False
     last = heard.passages[-1]
     return last.end == len(heard.rows) and last.weight >= EXPLAINS * lead.level * last.seconds

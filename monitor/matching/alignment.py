@@ -1,6 +1,7 @@
 """How well a reference agrees with the stream along a track, and moving the track to where it agrees best.
 
-`history` is a ring of the stream's last words, (variants, a power of two). A read outside the time that it holds finds
+`history` is a ring of the stream's last words, (columns, a power of two): a row for each pitch variant, and for a
+tonal method as many rows again. A read outside the time that it holds finds
 unrelated words, which agree by chance and do no harm.
 """
 
@@ -73,7 +74,7 @@ def fit(track: Record, history: np.ndarray, rules: Record, first: int, end: int,
                 (variant, offset + sign * tilt * end, slope - sign * tilt),  # the older end alone
                 (variant + sign, offset, slope),
             ):
-                if 0 <= new_variant < len(history) and rules.least_slope <= new_slope <= rules.most_slope:
+                if 0 <= new_variant < rules.variants and rules.least_slope <= new_slope <= rules.most_slope:
                     balance = sweep(frames, history[new_variant], new_offset, new_slope, first, end)[0]
                     if balance > bar:
                         best, bar, moved = balance, balance, True

@@ -36,7 +36,7 @@ class Arbiter:
         trails, self._waiting = self._waiting + fresh, []
         for trail in sorted(trails, key=lambda each: -each.heard.weight):
             if (
-                not self._is_spoken_for(trail, now_s)
+                not self._is_spoken_for(trail)
                 and not self._joins(trail, leads)
                 and not self._waits(trail, now_s, stopping)
             ):
@@ -49,11 +49,8 @@ class Arbiter:
             else:
                 self.wake_s = min(self.wake_s, decided_s)
 
-    def _is_spoken_for(self, trail: Trail, now_s: float) -> bool:
-        """Whether a trail owes its evidence to an airing that has ended, or has none that holds up."""
-        if not trail.heard.passages:
-            self._doubt(trail, now_s)
-            return True
+    def _is_spoken_for(self, trail: Trail) -> bool:
+        """Whether a trail owes its evidence to an airing that has ended."""
         start_s = trail.heard.passages[0].start_s
         for ended in reversed(self._ended):
             if ended.end_s - start_s > LEAST_OVERLAP_S and shares_sound(trail, ended, start_s, ended.end_s):

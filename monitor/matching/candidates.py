@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.jit import inner_kernel
-from monitor.library.prints import MASK, WORD
+from monitor.library.prints import BLOCK, MASK, WORD
 from monitor.matching.alignment import agreement, fit, heard_frames, sweep, word_at
 from monitor.matching.following import is_echo
 from monitor.matching.lookup import PROBE_REACH
@@ -25,6 +25,7 @@ from monitor.matching.rules import (
     PASSED,
     RESUMED,
     TOO_WEAK,
+    USUAL_TONES,
     Tally,
     broken_rule,
     needed_evidence,
@@ -34,7 +35,7 @@ SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
 SEED_GRAINS = 20  # how far back a hit is tried at each tempo
 TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
 SEED_EVIDENCE = 5.0
-SHIFTED_NEARBY = 0.3
+SHIFTED_NEARBY = 0.26
 SHIFTED_SEED_EVIDENCE = 8.5
 
 # Giving a candidate up loses little: its next hit looks back over the same audio.
@@ -43,6 +44,8 @@ HOPELESS = 0.5  # of the evidence needed
 FAINTEST = 0.04  # looking back stops once agreement has fallen
 DROP = 150  # this many bits short of that share
 START_SLACK_S = 0.15
+FRAME_VARIANCE = 1.5  # of a frame's balance, for each of its bits
+FEW_PARTIALS = 4  # so few that their agreeing says little
 
 
 @inner_kernel
@@ -111,6 +114,7 @@ def _open(
     track, start = tracks[slot], numbers_at(segment.starts)[place]
     track.stage, track.reference = CANDIDATE, numbers_at(segment.owners)[place]
     track.frames, track.cores = segment.frames + 16 * start, segment.cores + 8 * start
+    track.partials = segment.partials + 8 * (start // BLOCK)
     track.opening, track.length = 0, numbers_at(segment.starts)[place + 1] - start
     frames = frames_at(track.frames)
     while frames[track.opening, MASK] == 0:  # the hit's own frame has a mask, so both loops end
@@ -136,7 +140,8 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
         return
 
     evidence, track.recent = balance / math.sqrt(bits), balance / bits
-    needed = needed_evidence(rules, max(track.next - track.first, 1) * rules.frame_s, place, track.rigid)
+    seconds, tones = max(track.next - track.first, 1) * rules.frame_s, _tonal_agreement(track, history, rules)
+    needed = needed_evidence(rules, seconds, place, track.rigid, tones)
     rule = TOO_WEAK
     if evidence >= needed:
         rule = broken_rule(track, rules, place, _tally(track, history, track.first), _tally(track, history, reach))
@@ -208,6 +213,21 @@ def _resumes(track: Record, other: Record, rules: Record) -> bool:
 
 
 @inner_kernel
+def _tonal_agreement(track: Record, history: np.ndarray, rules: Record) -> float:
+    """How many of the reference's partials stand out in the stream too, from -1 to 1."""
+    if len(history) == rules.variants:
+        return USUAL_TONES
+    partials, ring = words_at(track.partials), history[rules.variants + track.variant]
+    balance = bits = 0
+    for block in range(track.first // BLOCK, track.next // BLOCK):
+        at = track.offset + track.slope * block * BLOCK
+        a, b, c = word_at(ring, at), word_at(ring, at + 1.5 * track.slope), word_at(ring, at + 3 * track.slope)
+        block_balance, block_bits = agreement(~(a & b | a & c | b & c), partials[block])
+        balance, bits = balance + block_balance, bits + block_bits
+    return (balance + FEW_PARTIALS * USUAL_TONES) / (bits + FEW_PARTIALS)
+
+
+@inner_kernel
 def _tally(track: Record, history: np.ndarray, first: int) -> Tally:
     frames, cores, ring = frames_at(track.frames), words_at(track.cores), history[track.variant]
     balance = bits = squares = core_balance = core_bits = 0
@@ -216,6 +236,6 @@ def _tally(track: Record, history: np.ndarray, first: int) -> Tally:
         whole, core = agreement(difference, frames[frame, MASK]), agreement(difference, cores[frame])
         balance, bits, squares = balance + whole[0], bits + whole[1], squares + whole[0] ** 2
         core_balance, core_bits = core_balance + core[0], core_bits + core[1]
-    return Tally(
-        balance / (bits + 1), balance**2 / (squares + 1), core_balance / (core_bits + 1), core_bits / (bits + 1)
-    )
+    score = balance / (bits + 1)
+    scatter = min(FRAME_VARIANCE * bits * (1 - score**2), squares / 2)  # what noise alone adds to the squares
+    return Tally(score, balance**2 / (squares - scatter + 1), core_balance / (core_bits + 1), core_bits / (bits + 1))

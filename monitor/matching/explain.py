@@ -49,7 +49,7 @@ class Explainer:
 
     def note_loser(self, trail: Trail, winner: str) -> None:
         """One that was confirmed, but whose sound another reference explains better."""
-        if trail.reference.name == self._name and trail.heard.passages:
+        if trail.reference.name == self._name:
             record = Account([trail]).record(float("inf"))
             figures = (record[field] for field in ("start", "end", "ref_start", "score"))
             self._note(*figures, trail.evidence, trail.needed, rule=f"{winner} explains the same sound better")

@@ -33,7 +33,7 @@ def follow(
         track.due = state.now + (0 if young else int(FIT_EVERY_S * rules.stride / rules.frame_s))
         end = heard_frames(track, history, state.now)[1]
     if end > track.next and track.unheard == 0:
-        _weigh_pitches(track, history, track.next, end)
+        _weigh_pitches(track, history, rules, track.next, end)
     while track.next < end and state.rows < len(rows):
         row = rows[state.rows]
         fill_row(row, track, history, track.next)
@@ -58,18 +58,18 @@ def is_echo(agreement: float, better: float) -> bool:
 
 
 @inner_kernel
-def _weigh_pitches(track: Record, history: np.ndarray, first: int, end: int) -> None:
+def _weigh_pitches(track: Record, history: np.ndarray, rules: Record, first: int, end: int) -> None:
     for side in range(3):
-        ring = history[min(max(track.variant + side - 1, 0), len(history) - 1)]
+        ring = history[min(max(track.variant + side - 1, 0), rules.variants - 1)]
         balance = sweep(frames_at(track.frames), ring, track.offset, track.slope, first, end)[0]
         track.by_pitch[side] += balance
         track.variant_sum += balance * track.variant if side == 1 else 0
 
 
 @kernel
-def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, now: int) -> np.ndarray:
+def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, all_rules: np.ndarray, now: int) -> np.ndarray:
     """Begin to follow a track that has just been confirmed. Returns its rows as far back as the history reaches."""
-    track = tracks[slot]
+    track, rules = tracks[slot], all_rules[0]
     oldest = min(heard_frames(track, history, now)[0], track.first)
     rows = np.empty(track.next - oldest, ROW)
     for n in range(len(rows)):
@@ -77,5 +77,5 @@ def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, now: int) -> 
     track.rise, track.unheard, track.variant_sum = 0.0, 0, 0.0
     for side in range(3):
         track.by_pitch[side] = 0
-    _weigh_pitches(track, history, track.first, track.next)
+    _weigh_pitches(track, history, rules, track.first, track.next)
     return rows

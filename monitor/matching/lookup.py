@@ -26,7 +26,7 @@ PROBE_REACH = 3  # frames to either side of a hit: too near for a change of temp
 def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, probes: np.ndarray) -> int:
     """Fill `probes` with the keys of some stream frames. Returns how many."""
     count, ring, apart = 0, history.shape[1] - 1, rules.grain * rules.stride
-    for variant in range(len(history)):
+    for variant in range(rules.variants):
         shift, words = abs(variant - rules.unshifted), history[variant]
         every = 1 if shift == 0 else NEAR_EVERY if shift <= NEAR_VARIANTS else FAR_EVERY
         bits = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits)

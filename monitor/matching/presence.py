@@ -29,8 +29,11 @@ RUN = np.dtype([("first", "i8"), ("end", "i8"), ("agreement", "f8")])
 
 
 @kernel
-def hear(rows: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's agreement, and the runs of rows at one level other than absent. Every row must have bits."""
+def hear(rows: np.ndarray, sure: int, chance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's agreement, and the runs of rows at one level other than absent.
+
+    Every row must have bits. Row `sure` counts as heard, so there is always a run.
+    """
     count, levels = len(rows), len(LEVELS)
     agreements, came_from = np.empty(count), np.empty((count, levels), np.uint8)
     totals, before = np.zeros(levels), np.zeros(levels)
@@ -48,6 +51,8 @@ def hear(rows: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
             came_from[n, level] = best
             gain = weight * LEVELS[level] * (agreements[n] - LEVELS[level] / 2)
             totals[level] = before[best] - CHANGE_COSTS[best, level] + gain
+        if n == sure:
+            totals[ABSENT] = -np.inf
 
     runs, found, level = np.empty(count, RUN), 0, 0
     for other in range(levels):

@@ -28,6 +28,7 @@ TRACK = record_type(
     reference="i8",  # its number in the library that it was found in
     frames="i8",  # address of the reference's words and masks
     cores="i8",  # address of its cores
+    partials="i8",  # and of its partials
     opening="i8",  # its first frame with evidence
     length="i8",
     variant="i8",
@@ -60,6 +61,7 @@ ROW = record_type(at="f8", serial="i8", frame="i4", balance="i1", bits="i1", cor
 SEGMENT = record_type(
     frames="i8",
     cores="i8",
+    partials="i8",
     starts="i8",
     owners="i8",
     places="i8",

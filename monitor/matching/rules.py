@@ -16,8 +16,11 @@ from monitor.library.library import Library
 from monitor.matching.records import Record, record_type
 
 # The evidence needed is BASE + BREVITY / √seconds + GROWTH · ln(hypotheses / FEW_HYPOTHESES).
-BASE = 7.5
-BREVITY = 4.0
+BASE = 14.5
+BREVITY = 3.0
+TONES = 8.0
+USUAL_TONES = 0.6
+SHIFTED = 3.0
 GROWTH = 0.3  # the best chance match has an exponential tail: it gains about this much for each factor of e
 FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
 SENSITIVITY_RANGE = 0.25  # `sensitivity` of ±1 moves the evidence needed by this share
@@ -25,12 +28,12 @@ SENSITIVITY_RANGE = 0.25  # `sensitivity` of ±1 moves the evidence needed by th
 # A word, a drum hit or a sound effect can be shared note for note, so evidence must also last. Most airings begin at
 # the reference's start, and few chance matches do.
 SUPPORT_FROM_START_S = 0.6
-SUPPORT_ELSEWHERE_S = 1.4
+SUPPORT_ELSEWHERE_S = 1.25
 SUPPORT_RESUMED_S = 0.4
 SUPPORT_SHARE = 0.6  # of a reference too short for these
 
 # Noise and talk spare the loudest bits of what really airs. Other words over the same music hit those bits hardest.
-CORE_RATIO = 0.9
+CORE_LEAD = 0.35
 LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
 SUPPORT_WITHOUT_CORE_S = 3.0
 
@@ -39,7 +42,7 @@ HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 # Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
 # faint as well, so their keys are longer.
 SHORTEST_KEY, LONGEST_KEY = 12, 24
-SHIFTED_KEY_EXTRA = 4
+SHIFTED_KEY_EXTRA = 3
 
 PROBE_AGREEMENT = 0.2
 
@@ -60,6 +63,7 @@ RULES = record_type(
     hold="i8",  # reference frames for which a track may go unheard
     chance="f8",
     strictness="f8",
+    variants="i8",
     unshifted="i8",  # the variant at the reference's own pitch
     least_slope="f8",
     most_slope="f8",
@@ -89,6 +93,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "hold": HOLD_S / method.frame_s,
         "chance": method.chance,
         "strictness": method.chance * (1 - SENSITIVITY_RANGE * sensitivity),
+        "variants": len(pitches),
         "unshifted": pitches.index(1.0),
         "least_slope": method.stride / (1 + reach),
         "most_slope": method.stride / (1 - reach),
@@ -107,10 +112,11 @@ FROM_START, ELSEWHERE, RESUMED = range(3)
 
 
 @inner_kernel
-def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool) -> float:
+def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool, tones: float) -> float:
     hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
     tries = math.log(max(hypotheses / FEW_HYPOTHESES, 1.0))
-    return rules.strictness * (BASE + BREVITY / math.sqrt(seconds) + GROWTH * tries)
+    shifted = 0.0 if rigid else SHIFTED
+    return rules.strictness * (BASE + BREVITY / math.sqrt(seconds) + GROWTH * tries + shifted - TONES * max(tones, 0.0))
 
 
 class Tally(NamedTuple):
@@ -132,4 +138,4 @@ def broken_rule(track: Record, rules: Record, place: int, strongest: Tally, wide
         return TOO_BRIEF
     if widest.core_share < LEAST_CORE_SHARE:
         return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
-    return BED_ONLY if widest.core_score < CORE_RATIO * widest.score else PASSED
+    return BED_ONLY if widest.core_score < widest.score * (0.97 + CORE_LEAD * (1 - widest.score)) else PASSED

@@ -34,11 +34,12 @@ class Scanner:
         self._pitches = pitches
         step_frames = rules["step_samples"][0] / library.method.hop
         length = 1 << int(HISTORY_S / library.method.hop_s + step_frames).bit_length()
-        self._history = np.zeros((len(pitches), length), np.uint64)
+        columns = len(pitches) * (1 + library.method.tonal)
+        self._history = np.zeros((columns, length), np.uint64)
         self._state, self._tracks = np.zeros(1, STATE), np.zeros(MOST_TRACKS, TRACK)
         self._rows = np.empty(ROWS_HELD + MOST_TRACKS * int(step_frames / rules["least_slope"][0] + 8), ROW)
         self._probes, self._hits = np.empty(BATCH_FRAMES * SLOTS * len(pitches), PROBE), np.empty(MOST_HITS, HIT)
-        self._words = np.empty((0, len(pitches)), np.uint64)
+        self._words = np.empty((0, columns), np.uint64)
         self._trails: dict[int, Trail] = {}
         self.on_miss: Callable[[Record], None] = lambda track: None
         self.use(library, rules)
@@ -92,7 +93,7 @@ class Scanner:
                 self._trails.pop(track["serial"]).alive = False
                 stages[slot] = FREE
             elif track["serial"] not in self._trails:
-                rows = trace_back(self._tracks, slot, self._history, self._state["now"][0])
+                rows = trace_back(self._tracks, slot, self._history, self._rules, self._state["now"][0])
                 trail = self._trails[track["serial"]] = Trail(self._library, self._pitches, rows, track)
                 fresh.append(trail)
         return fresh
@@ -117,7 +118,7 @@ class Scanner:
 def _segment_table(library: Library) -> np.ndarray:
     table = np.zeros(len(library.segments), SEGMENT)
     for row, segment in zip(table, library.segments.values(), strict=True):
-        for array in ("frames", "cores", "starts", "directory", "postings"):
+        for array in ("frames", "cores", "partials", "starts", "directory", "postings"):
             row[array] = getattr(segment, array).ctypes.data
         row["owners"], row["places"] = library.owners[segment.name].ctypes.data, len(segment.starts) - 1
         row["directory_bits"] = len(segment.directory).bit_length() - 1
@@ -176,8 +177,8 @@ def _scan(
         state.steps += 1
         complete = (int(state.steps * rules.step_samples) - rules.span) // rules.hop + 1
         while state.now < complete and taken < len(words):
-            for variant in range(len(history)):
-                history[variant, state.now & (history.shape[1] - 1)] = words[taken, variant]
+            for column in range(len(history)):
+                history[column, state.now & (history.shape[1] - 1)] = words[taken, column]
             state.now += 1
             taken += 1
         _compact(state, tracks)

@@ -26,11 +26,14 @@ class Trail:
         self._opening, self._closing = int(track["opening"]), int(track["length"]) - 1
         self._rows = rows[:0]
         self.extend(rows, track)
+        first = int(self._rows["frame"].searchsorted(track["first"]))
+        self.sure_row = first + int(self._rows["balance"][first:].argmax())  # the best of what confirmed it
 
     def extend(self, rows: np.ndarray, track: Record) -> None:
         """Take those of some rows that are its own."""
         self._rows = _extended(self._rows, rows, self.serial)
         self._by_pitch, self._variant_sum = track["by_pitch"].tolist(), float(track["variant_sum"])
+        self.latest_tempo = self.method.stride / float(track["slope"])
         self.__dict__.pop("heard", None)
 
     @cached_property
@@ -72,7 +75,7 @@ class Heard:
         self.trail, self.rows = trail, rows
         self.frames = rows["frame"]
         self.times = rows["at"] * method.hop_s + method.span_s / 2
-        agreements, runs = hear(rows, method.chance)
+        agreements, runs = hear(rows, trail.sure_row, method.chance)
         self.totals = np.concatenate([[0.0], np.cumsum(agreements)])
         self.passages = [Passage(self, first, end) for first, end, _ in runs.tolist()]
         self.weight = weight_of(self.passages)
