@@ -55,24 +55,25 @@ def _monitor(config: Config, folder: Path, args: argparse.Namespace) -> tuple[li
     """The airings that the real pipeline finds, and whether it was stopped early."""
     from monitor.cli.index import update_index
     from monitor.service.demo import stage
+    from monitor.service.live.analysis import warm_up
     from monitor.service.outlets import open_journal
     from monitor.service.references import describer, open_library
     from monitor.service.replay.jobs import Job, Part
-    from monitor.service.replay.playback import Playback, Settings
+    from monitor.service.replay.playback import Settings
     from monitor.service.replay.session import Session
 
     recordings = stage(folder)
     update_index(config, config.refs)
     library = open_library(config)
     published = args.publish is not None
-    settings = Settings(config.matching, describer(library), realtime=published or (can_draw() and not args.json))
+    settings = Settings(config, describer(library), realtime=published or (can_draw() and not args.json))
     if settings.realtime:  # have the matcher compiled before the clock starts
-        list(Playback(Job("rehearsal", (Part(recordings[0], None),)), library, settings).steps())
+        warm_up(library.method.name)
     jobs = [Job(path.stem, (Part(path, time.time()),)) for path in recordings]
     with (
         show_events(config, args.json, title="demo") as show,
         open_journal(config, [show], logged=False, published=published) as journal,
-        Session(config, library, settings, journal) as session,
+        Session(library, settings, journal) as session,
         stop_on_signals(session.stop),
     ):
         batches = [jobs] if settings.realtime else [[job] for job in jobs]  # too little work for more processes

@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
 
     listeners = [line_printer(config, args.json)]
     with (
-        open_journal(config, listeners, logged=settings.logged, published=args.publish is not None) as journal,
-        Session(config, library, settings, journal) as session,
+        open_journal(config, listeners, logged=settings.logged, published=settings.published) as journal,
+        Session(library, settings, journal) as session,
         stop_on_signals(session.stop),
         progress_bar("Replaying") as advance,
     ):
@@ -147,9 +147,8 @@ def _settings(args: argparse.Namespace, config: Config, library: "Library") -> "
         names = Names(library.names)
         if (explain := names.find(args.explain)) is None:
             raise UsageError(f"--explain: there is no reference {args.explain!r}{names.hint(args.explain)}")
-    logged = args.log is not None
-    clips = logged and config.evidence.folder is not None
-    return Settings(config.matching, describer(library), args.raw, explain, logged, clips, args.realtime)
+    logged, published = args.log is not None, args.publish is not None
+    return Settings(config, describer(library), args.raw, explain, logged, published, args.realtime)
 
 
 def _explain(findings: "Findings", reference: str, as_json: bool) -> None:

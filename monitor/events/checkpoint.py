@@ -18,5 +18,5 @@ class Checkpoint(NamedTuple):
     """For each airing under way, the `airing.ended` that it would get if listening stopped now."""
     recording: str | None = None
     """In a replay, what identifies the audio. None is live."""
-    finished: str | None = None
-    """At the end of a replay, what identifies the audio together with the references and settings."""
+    finished: Sequence[str] = ()
+    """At the end of a replay, the keys by which a later one can tell that it was done."""

@@ -105,8 +105,8 @@ class EventLog(LogReader):
                 self._account(checkpoint.stream, checkpoint.heard_until)
         for ended in checkpoint.on_air:
             self._run("UPDATE open_airings SET json = ? WHERE id = ?", (ended.to_json(), ended.id))
-        if checkpoint.finished:
-            self._run("INSERT OR IGNORE INTO replays VALUES (?)", (checkpoint.finished,))
+        for key in checkpoint.finished:
+            self._run("INSERT OR IGNORE INTO replays VALUES (?)", (key,))
 
     def _account(self, stream: str, until: float) -> None:
         self._run("UPDATE streams SET live_until = ? WHERE name = ?", (until, stream))

@@ -1,8 +1,10 @@
 """Entering a replay's findings in the journal, each airing once however often it is replayed."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from monitor import __version__
 from monitor.events.event import Event
@@ -14,6 +16,15 @@ from monitor.service.config import Matching
 from monitor.service.evidence import ClipStore
 from monitor.service.replay.jobs import STDIN, Job
 from monitor.service.replay.playback import Findings
+
+
+class _Known(NamedTuple):
+    """What the log held when a job began. A job must not be compared with itself."""
+
+    seq: int
+    recording: str | None
+    """What identifies undated audio. Its starts are positions, where those of dated audio are times."""
+    heard: list[tuple[float, float]]
 
 
 class Ledger:
@@ -29,7 +40,7 @@ class Ledger:
         settings = matching.step, matching.max_shift, matching.sensitivity
         self._search = _digest(__version__, library.method.name, [float(each) for each in settings], references)
         self._longest_s = 2 * max((reference.seconds for reference in library.references), default=0)  # however slowed
-        self._before: dict[Job, int] = {}  # the last `seq` before each job, which must not be compared with itself
+        self._known: dict[Job, _Known] = {}
         self._doubtful: dict[str, Event] = {}  # each airing.started that waits for its end to be judged
         self._wanted_clips: set[str] = set()
 
@@ -43,11 +54,12 @@ class Ledger:
         job, checkpoints = findings.job, findings.checkpoints
         if not checkpoints:  # nothing could be read
             return
-        before = self._before.setdefault(job, self._log.last_seq)
-        events = [news for event in findings.events for news in self._sift(event, checkpoints[0].recording, before)]
+        known = self._known.get(job) or self._known.setdefault(job, self._look_up(job, checkpoints[0].recording))
+        events = [news for event in findings.events for news in self._sift(event, known)]
         if findings.complete:
-            checkpoints[-1] = checkpoints[-1]._replace(finished=self._key(job))
-            del self._before[job]
+            keys = self._key(job), known.recording and _digest(job.stream, known.recording)
+            checkpoints[-1] = checkpoints[-1]._replace(finished=[key for key in keys if key])
+            del self._known[job]
         if self._clips:
             self._wanted_clips.update(event.clip for event in events if event.get("clip"))
             for name in self._wanted_clips & findings.clips.keys():
@@ -57,33 +69,40 @@ class Ledger:
         if events or findings.complete:
             self._journal.flush()
 
-    def _sift(self, event: Event, recording: str | None, before: int) -> Iterator[Event]:
+    def _look_up(self, job: Job, recording: str | None) -> _Known:
+        if (since := job.parts[0].started_at) is not None:
+            return _Known(self._log.last_seq, None, self._log.heard(job.stream, since))
+        met = self._log.has_finished(_digest(job.stream, recording))
+        return _Known(self._log.last_seq, recording, [(0, math.inf)] if met else [])
+
+    def _sift(self, event: Event, known: _Known) -> Iterator[Event]:
         """What to log for an event. Only its end can show that an airing is a repeat, so a start in doubt waits."""
-        if event.type == "airing.started" and self._logged_near(event, self._longest_s, recording, before):
+        if event.type == "airing.started" and self._logged_near(event, self._longest_s, known):
             self._doubtful[event.id] = event
             return
         if event.type == "airing.ended" and (started := self._doubtful.pop(event.id, None)):
-            if self._is_repeat(event, recording, before):
+            if self._is_repeat(event, known):
                 self.repeats += 1
                 return
             yield started
-        if event.type != "stream.gap" or not self._has_gap(event):
+        if event.type == "stream.gap" and self._has_gap(event):
+            return
+        if not (event.type.startswith("silence.") and any(a <= _start(event) + 0.001 < b for a, b in known.heard)):
             yield event
 
-    def _is_repeat(self, airing: Event, recording: str | None, before: int) -> bool:
+    def _is_repeat(self, airing: Event, known: _Known) -> bool:
         """Whether a logged airing of the same reference shares more than half of the shorter one with it."""
         start, length = _start(airing), airing.end - airing.start
         return any(
             reference in (airing.reference, *airing.alternatives)
             and min(start + length, other + other_length) - max(start, other) > min(length, other_length) / 2
-            for reference, other, other_length in self._logged_near(airing, length, recording, before)
+            for reference, other, other_length in self._logged_near(airing, length, known)
         )
 
-    def _logged_near(self, airing: Event, length_s: float, recording: str | None, before: int) -> list[LoggedAiring]:
+    def _logged_near(self, airing: Event, length_s: float, known: _Known) -> list[LoggedAiring]:
         """The logged airings that overlap so many seconds from this one's start."""
         start = _start(airing)
-        timeline = None if airing.started_at else recording
-        others = self._log.airings(airing.stream, timeline, start - self._longest_s, start + length_s, before)
+        others = self._log.airings(airing.stream, known.recording, start - self._longest_s, start + length_s, known.seq)
         return [other for other in others if other.start + other.duration > start]
 
     def _has_gap(self, gap: Event) -> bool:
@@ -100,8 +119,8 @@ class Ledger:
         return None
 
 
-def _start(airing: Event) -> float:
-    return epoch(airing.started_at) if airing.started_at else airing.start
+def _start(event: Event) -> float:
+    return epoch(event.started_at) if event.started_at else event.start
 
 
 def _digest(*values: object) -> str:

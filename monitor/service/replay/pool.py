@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from logging.handlers import BufferingHandler
-from pathlib import Path
 
 from monitor.errors import MonitorError
 from monitor.library.library import Library
@@ -36,14 +35,14 @@ def run_job(job: Job, library: Library, settings: Settings) -> Findings:
     return findings
 
 
-def run_jobs(
-    jobs: Sequence[Job], index: Path, settings: Settings, stopped: Callable[[], bool]
-) -> Generator[Findings, None, None]:
+def run_jobs(jobs: Sequence[Job], settings: Settings, stopped: Callable[[], bool]) -> Generator[Findings, None, None]:
     """The findings of each job, in the jobs' order. Closing the iterator ends the workers."""
     context = multiprocessing.get_context("spawn")  # a fork would inherit the log's lock and the sockets
-    with ProcessPoolExecutor(min(len(jobs), cores()), context, _start_worker, (index, settings)) as pool:
+    with ProcessPoolExecutor(min(len(jobs), cores()), context, _start_worker, (settings,)) as pool:
         try:
+            usual = signal.signal(signal.SIGINT, signal.SIG_IGN)  # the workers inherit this, from their first moment
             futures = deque(pool.submit(_work, job) for job in jobs)
+            signal.signal(signal.SIGINT, usual)
             while futures and not stopped():
                 if wait([futures[0]], POLL_S).done:
                     yield futures.popleft().result()
@@ -59,13 +58,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-_assignment: tuple[Path, Settings]  # of this worker process
+_settings: Settings  # of this worker process
 
 
-def _start_worker(index: Path, settings: Settings) -> None:
-    global _assignment
-    _assignment = index, settings
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker(settings: Settings) -> None:
+    global _settings
+    _settings = settings
     threading.Thread(target=_die_with_parent, daemon=True).start()
 
 
@@ -79,5 +77,4 @@ _open_once = functools.cache(Library.open)
 
 
 def _work(job: Job) -> Findings:
-    index, settings = _assignment
-    return run_job(job, _open_once(index), settings)
+    return run_job(job, _open_once(_settings.config.index), _settings)

@@ -3,7 +3,7 @@
 import heapq
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import count, repeat
 from typing import TYPE_CHECKING, Self
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Self
 from monitor.events.event import Event
 from monitor.events.journal import Journal, MemoryLog
 from monitor.library.library import Library
-from monitor.service.config import Config
+from monitor.service.evidence import ClipStore
+from monitor.service.live.report import Status
 from monitor.service.replay.jobs import STDIN, Job
 from monitor.service.replay.playback import Findings, Playback, Settings
 from monitor.text import counted, logger
@@ -27,10 +28,10 @@ Progress = Callable[[float, float], None]
 class Session:
     """Set `stop` to end early: airings under way are then closed as interrupted."""
 
-    def __init__(self, config: Config, library: Library, settings: Settings, journal: Journal) -> None:
+    def __init__(self, library: Library, settings: Settings, journal: Journal) -> None:
         self.stop = threading.Event()
         self.lost_log = False
-        self._config, self._library, self._settings, self._journal = config, library, settings, journal
+        self._library, self._settings, self._journal = library, settings, journal
         self._ledger: Ledger | None = None
         self._resources = ExitStack()
         self._numbers, self._ids = count(1), dict[str, str]()
@@ -38,14 +39,13 @@ class Session:
 
     def __enter__(self) -> Self:
         if not isinstance(log := self._journal.log, MemoryLog):
-            from monitor.service.evidence import ClipStore
             from monitor.service.replay.ledger import Ledger
 
             store = None
-            if (evidence := self._config.evidence).folder:
+            if (evidence := self._settings.config.evidence).folder:
                 store = ClipStore(evidence.folder, evidence.days, evidence.megabytes, wait=True)
                 self._resources.enter_context(store)
-            self._ledger = Ledger(self._journal, log, self._library, self._settings.matching, store)
+            self._ledger = Ledger(self._journal, log, self._library, self._settings.config.matching, store)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -99,27 +99,27 @@ class Session:
             return self._stopped()
 
         progress(0, len(jobs))
-        with closing(run_jobs(jobs, self._config.index, self._settings, stopped)) as results:
+        with closing(run_jobs(jobs, self._settings, stopped)) as results:
             for done, findings in enumerate(results, 1):
                 progress(done, len(jobs))
                 yield findings
 
     def _paced(self, jobs: Sequence[Job]) -> Generator[Findings, None, None]:
         """All the jobs at once, each at the speed at which it aired."""
-        from monitor.service.replay.pacing import Paced
-
-        streams = [Paced(Playback(job, self._library, self._settings), self._config.silence) for job in jobs]
+        playbacks = [Playback(job, self._library, self._settings) for job in jobs]
+        timelines = [zip(each.steps(self._stopped), repeat(number)) for number, each in enumerate(playbacks)]
         began = time.monotonic()
-        timelines = [zip(each.steps(self._stopped), repeat(number)) for number, each in enumerate(streams)]
         for played_s, number in heapq.merge(*timelines):
             self.stop.wait(began + played_s - time.monotonic())
-            yield streams[number].playback.take()
-            self._announce(lambda: [each.status(time.monotonic() - began) for each in streams if each.playing])
+            yield playbacks[number].take()
+            self._announce(_statuses(playbacks, time.monotonic() - began))
 
-    def _announce(self, streams: Callable[[], list[dict[str, object]]] = list) -> None:
+    def _announce(self, streams: Iterable[Status] = ()) -> None:
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + STATUS_EVERY_S
-            self._journal.announce(references=len(self._library.references), streams=streams())
+            self._journal.announce(
+                references=len(self._library.references), streams=[each._asdict() for each in streams]
+            )
 
     def _enter(self, findings: Findings) -> None:
         for warning in findings.warnings:
@@ -138,3 +138,20 @@ class Session:
             self._ids[event.id] = str(next(self._numbers))
             return event.replace(id=self._ids[event.id])
         return event.replace(id=self._ids.pop(event.id)) if event.type == "airing.ended" else event
+
+
+def _statuses(playbacks: Iterable[Playback], elapsed_s: float) -> Iterator[Status]:
+    for playback in playbacks:
+        if analysis := playback.analysis:
+            yield Status(
+                playback.job.stream,
+                str(playback.job.parts[0].path),
+                "up",
+                position=round(playback.position_s, 3),
+                level=round(analysis.meter.level_db, 1),
+                lag=round(max(0.0, elapsed_s - playback.played_s), 3),
+                clipping=analysis.meter.clipping,
+                quiet=analysis.meter.quiet,
+                silent=analysis.meter.silent_since is not None,
+                on_air=analysis.on_air(),
+            )
