@@ -1,0 +1,131 @@
+"""Scores a clip against every reference of a library, by the measure of the method's paper."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import uniform_filter1d
+
+from monitor.fingerprints.method import Comparison, Method
+from monitor.fingerprints.stages import moving_average
+from monitor.lab.scan import best_agreement, best_correlation
+from monitor.library.library import Library
+
+FEWEST_ROWS = 8  # a shorter clip correlates with anything
+OVERHANG = 0.1  # the share of a clip that may reach past the end of a shorter reference
+SHORTLIST = 20  # this many of the best references are tried again, at every phase and at other tempos
+TEMPO_STEP = 0.02  # the ends of a 3 s clip are then at most 15 ms off
+CONTOUR_POINTS, HIGHEST_HZ = 2000, 2000
+
+
+class Ranking(NamedTuple):
+    """For each reference: the best score, where in it the clip then begins, and how much faster the clip runs."""
+
+    scores: np.ndarray
+    starts_s: np.ndarray
+    tempos: np.ndarray
+
+
+class Search(Protocol):
+    def rank(self, samples: np.ndarray) -> Ranking:
+        """Take a clip as mono float32 at the method's rate."""
+
+
+def open_search(library: Library, max_shift: float) -> Search:
+    """`max_shift` is in percent. At 0, a clip is compared as the papers do it: at its own tempo only."""
+    if comparison_of(library.method).measure == "contour":
+        return _ContourSearch(library)
+    return _SlidingSearch(library, max_shift)
+
+
+def comparison_of(method: Method) -> Comparison:
+    """A method without a paper is compared by the matcher's words, at Haitsma and Kalker's bit error rate of 0.35."""
+    return method.comparison or Comparison("bits", method.hop * method.stride, method.stride, threshold=1 - 2 * 0.35)
+
+
+class _SlidingSearch:
+    """For excerpts: every offset of every reference, and then the best references at every phase and tempo."""
+
+    def __init__(self, library: Library, max_shift: float) -> None:
+        self._method = library.method
+        self._comparison = comparison_of(library.method)
+        self._scan = best_agreement if self._comparison.measure == "bits" else best_correlation
+        self._references = [self._load(library, number) for number in range(len(library.references))]
+        steps = round(max_shift / 100 / TEMPO_STEP)
+        self._other_tempos = [1 + step * TEMPO_STEP for step in range(-steps, steps + 1) if step]
+
+    def rank(self, samples: np.ndarray) -> Ranking:
+        count = len(self._references)
+        ranking = Ranking(np.zeros(count), np.zeros(count), np.ones(count))
+        fine = coarse = self._extract(samples), self._comparison.phases
+        if self._comparison.measure == "correlation":  # averaged over neighbouring phases, the values suit any of them
+            coarse = moving_average(fine[1] // 2, fine[1] // 2).push(fine[0]), 2
+        self._improve(ranking, *coarse, 1.0, list(range(count)))
+        shortlist = np.argsort(-ranking.scores, kind="stable")[:SHORTLIST].tolist()
+        self._improve(ranking, *fine, 1.0, shortlist)
+        for tempo in self._other_tempos:
+            self._improve(ranking, *coarse, tempo, shortlist)
+        return ranking
+
+    def _load(self, library: Library, number: int) -> tuple[np.ndarray, ...]:
+        if self._method.values is None:
+            return tuple(np.array(part) for part in library.words(number))
+        if self._comparison.measure == "correlation":
+            return (np.array(library.values(number).T, order="C"),)
+        words = _widen(library.values(number))
+        return words, (words != 0) * np.uint64(0xFFFF_FFFF)
+
+    def _extract(self, samples: np.ndarray) -> np.ndarray:
+        """The clip's rows, `phases` times as dense as a reference's."""
+        if self._method.values is None:
+            return self._method.words(0.0).push(samples)[:, 0]
+        hop = self._comparison.hop
+        phases = [self._method.values().push(samples[at:]) for at in range(0, hop, hop // self._comparison.phases)]
+        rows = np.stack([phase[: len(phases[-1])] for phase in phases], axis=1).reshape(-1, phases[0].shape[1])
+        return _widen(rows) if self._comparison.measure == "bits" else rows
+
+    def _improve(self, ranking: Ranking, rows: np.ndarray, phases: int, tempo: float, numbers: list[int]) -> None:
+        """Keep what the clip scores against these references at this tempo, wherever that is better."""
+        picks = np.arange(0, len(rows) - phases + 0.5, phases / tempo).round().astype(int)
+        if len(picks) < FEWEST_ROWS:
+            return
+        clip = rows[np.arange(phases)[:, None] + picks]
+        for number in numbers:
+            reference = self._references[number]
+            if reference[0].shape[-1] < (1 - OVERHANG) * len(picks):
+                continue
+            score, row, phase = self._scan(clip, *reference)
+            if score > ranking.scores[number]:
+                start_s = max(0, row - phase / phases) * self._comparison.hop / self._method.rate
+                ranking.scores[number], ranking.starts_s[number], ranking.tempos[number] = score, start_s, tempo
+
+
+def _widen(packed: np.ndarray) -> np.ndarray:
+    """(rows, 4) bytes as (rows,) uint64."""
+    return np.array(packed, np.uint8).view("<u4")[:, 0].astype(np.uint64)
+
+
+class _ContourSearch:
+    """For whole recordings: one length cancels tempo, and Pearson's r cancels pitch."""
+
+    def __init__(self, library: Library) -> None:
+        assert library.method.values
+        self._extractor = library.method.values
+        tracks = [library.values(number) for number in range(len(library.references))]
+        self._lengths = np.array([len(track) for track in tracks])
+        self._contours = np.array([_unit_contour(track) for track in tracks]).reshape(-1, CONTOUR_POINTS)
+
+    def rank(self, samples: np.ndarray) -> Ranking:
+        track = self._extractor().push(samples)
+        scores = (self._contours @ _unit_contour(track)).clip(0, 1)
+        return Ranking(scores, np.zeros(len(scores)), self._lengths / max(1, len(track)))
+
+
+def _unit_contour(track: np.ndarray) -> np.ndarray:
+    """A pitch track (rows, 1) at the standard length, with zero mean and unit norm; or zeros, if it is constant."""
+    if len(track) < FEWEST_ROWS:
+        return np.zeros(CONTOUR_POINTS)
+    smooth = uniform_filter1d(track[:, 0].astype(np.float64), max(1, round(len(track) / CONTOUR_POINTS)))
+    contour = CubicSpline(np.linspace(0, 1, len(track)), smooth)(np.linspace(0, 1, CONTOUR_POINTS)).clip(0, HIGHEST_HZ)
+    contour -= contour.mean()
+    return contour / np.linalg.norm(contour) if contour.std() >= 1 else np.zeros(CONTOUR_POINTS)  # a tone's is 0 Hz
