@@ -12,7 +12,7 @@ from monitor.cli.stopping import INTERRUPTED, stop_on_signals
 from monitor.cli.wording import clock
 from monitor.errors import MonitorError, UsageError
 from monitor.service.config import Config
-from monitor.service.replay.jobs import Job, plan, stream_names
+from monitor.service.replay.jobs import STDIN, Job, plan, stream_names
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--labels", type=Path, metavar="PATH", help="write Audacity labels: to a .txt file, or one a file to a folder")
     add("--explain", metavar="NAME", help="show this reference's near misses, and why each was rejected")
     add_flags(parser, "stream", "raw", "timezone", "config", "index", "log", "publish")
-    add_flags(parser, "method", "max-shift", "sensitivity", "json")
+    add_flags(parser, "method", "max-shift", "sensitivity", "cluster", "json")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         if not (labels or settings.explain):
             jobs = session.unfinished(jobs)
         airings, labelled = 0, set()
-        for findings in session.run(jobs, advance):
+        for findings in session.run(jobs, advance, args.cluster):
             ended = [event for event in findings.events if event.type == "airing.ended"]
             airings += len(ended)
             failed |= bool(findings.errors)
@@ -88,6 +88,12 @@ def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:
         from monitor.audio.pcm import RawFormat
 
         RawFormat.parse(args.raw)
+    if args.cluster is not None:
+        from monitor.service.cluster.connection import check_address
+
+        if args.realtime or STDIN in args.files:
+            raise UsageError("--cluster replays files at full speed; it takes neither --realtime nor standard input")
+        check_address(args.cluster)
     return plan(args.files, _start_times(args, config), args.stream, args.join)
 
 

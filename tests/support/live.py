@@ -50,7 +50,12 @@ class Site:
     @contextmanager
     def listening(self, *args, **options):
         with running("listen", "--json", *args, cwd=self.folder, **options) as process:
-            yield Listening(process, self.endpoint)
+            listening = Listening(process, self.endpoint)
+            try:
+                yield listening
+            finally:
+                process.kill()
+                listening.wait_for_exit(process.wait())
 
 
 class Listening:
@@ -114,9 +119,8 @@ def select(events, type, **fields):
 
 def _collect(pipe, keep):
     def read():
-        with suppress(ValueError):  # the pipe is closed when a test ends
-            for line in pipe:
-                keep(line)
+        for line in pipe:
+            keep(line)
 
     reader = threading.Thread(target=read, daemon=True)
     reader.start()

@@ -64,6 +64,8 @@ def on_loopback() -> Iterator[None]:
 def _init(address: str, **options: Any) -> None:
     import ray
 
+    # Whatever `log_to_driver` says, Ray would tell of a dead node on standard output, among the JSON lines.
+    ray._private.worker._worker_logs_enabled = False
     on_sigterm = signal.getsignal(signal.SIGTERM)
     try:
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)

@@ -60,12 +60,14 @@ class Session:
             logger.info("skipped %s that the log has already", counted(done, "recording"))
         return left
 
-    def run(self, jobs: Sequence[Job], progress: Progress = lambda done, total: None) -> Iterator[Findings]:
+    def run(
+        self, jobs: Sequence[Job], progress: Progress = lambda done, total: None, cluster: str | None = None
+    ) -> Iterator[Findings]:
         """Do the jobs. Yields findings once they are entered, with the airings that the log had already."""
         if self._settings.realtime:
             hearing = self._paced(jobs)
-        elif len(jobs) > 1:
-            hearing = self._spread(jobs, progress)
+        elif len(jobs) > 1 or (jobs and cluster):
+            hearing = self._spread(jobs, progress, cluster)
         else:
             hearing = self._alone(jobs, progress)
         with closing(hearing):
@@ -91,16 +93,25 @@ class Session:
             if whole and not self._stopped():
                 yield playback.take()
 
-    def _spread(self, jobs: Sequence[Job], progress: Progress) -> Generator[Findings, None, None]:
-        from monitor.service.replay.pool import run_jobs
-
+    def _spread(self, jobs: Sequence[Job], progress: Progress, cluster: str | None) -> Generator[Findings, None, None]:
         def stopped() -> bool:
             self._announce()
             return self._stopped()
 
         progress(0, len(jobs))
-        with closing(run_jobs(jobs, self._settings, stopped)) as results:
-            for done, findings in enumerate(results, 1):
+        with ExitStack() as stack:
+            if cluster:
+                from monitor.service.cluster.connection import connected
+
+                stack.enter_context(connected(cluster))
+                from monitor.service.cluster.tasks import run_tasks
+
+                results = run_tasks(jobs, self._library, self._settings, stopped)
+            else:
+                from monitor.service.replay.pool import run_jobs
+
+                results = run_jobs(jobs, self._settings, stopped)
+            for done, findings in enumerate(stack.enter_context(closing(results)), 1):
                 progress(done, len(jobs))
                 yield findings
 

@@ -19,7 +19,7 @@ RETRIES = 3
 MOST_AHEAD = 10_000  # tasks under way or done out of turn; findings that wait for an earlier job's take memory
 
 
-def run_jobs(
+def run_tasks(
     jobs: Sequence[Job], library: Library, settings: Settings, stopped: Callable[[], bool]
 ) -> Generator[Findings, None, None]:
     """The findings of each job, in the jobs' order. Workers open each file at the absolute path that it has here."""

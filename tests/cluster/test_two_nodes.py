@@ -1,0 +1,98 @@
+"""`--cluster` on a real Ray cluster of two nodes."""
+
+import signal
+import time
+
+import pytest
+
+from monitor.audio import synth
+from monitor.audio.files import read_mono
+from monitor.events.times import epoch
+from tests.support.cluster import add_node, kill_node, ray_cluster
+from tests.support.commands import json_lines, monitor, running
+from tests.support.live import RATE, Site, broadcast, select
+from tests.support.radio import Station
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def shared_cluster():
+    with ray_cluster(nodes=2) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    if not shared_cluster.worker_nodes:
+        add_node(shared_cluster)
+    return shared_cluster
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path)
+
+
+def recordings(site, count, seconds):
+    audio = broadcast(seconds, spot=3, ident=20)
+    for number in range(count):
+        synth.write_wav(site.folder / f"air/{number:02}.wav", audio[number * 1000 :])
+    return [f"air/{number:02}.wav" for number in range(count)]
+
+
+def findings(events):
+    return [{**each, "id": None, "seq": None, "time": None} for each in select(events, "airing.ended")]
+
+
+def test_replay_finds_what_a_local_one_does_and_names_an_unreadable_file(cluster, site):
+    (site.folder / "broken.wav").write_text("no audio")
+    command = "replay", "broken.wav", *recordings(site, 3, 30), "--json"
+    local = monitor(*command, cwd=site.folder, status=1)
+    spread = monitor(*command, "--cluster", cluster.address, cwd=site.folder, status=1)
+    assert len(findings(json_lines(local.stdout))) == 6
+    assert findings(json_lines(spread.stdout)) == findings(json_lines(local.stdout))
+    assert "broken.wav" in spread.stderr
+
+
+def test_a_replay_resumes_after_an_interruption_and_survives_a_killed_node(cluster, site):
+    files = recordings(site, 40, 120)
+    command = "replay", *files, "--json", "--log", "state/airings.db", "--cluster", cluster.address
+    with running(*command, cwd=site.folder) as first:
+        assert first.stdout.readline()
+        first.send_signal(signal.SIGKILL)
+    with running(*command, cwd=site.folder) as second:
+        assert second.stdout.readline()
+        kill_node(cluster)
+        _, messages = second.communicate()
+    assert second.returncode == 0, messages
+    assert "skipped" in messages
+    airings = [(each["stream"], each["reference"]) for each in select(site.logged(), "airing.ended")]
+    assert airings == [(f"{number:02}", name) for number in range(40) for name in ("spot", "ident")]
+
+
+def test_live_streams_survive_a_killed_node(cluster, site):
+    """The song is on air on both nodes when one dies. From then on a new reference airs every few seconds."""
+    audio = broadcast(200, ident=1, song=4, late=list(range(8, 190, 6))[6:])
+    with Station(audio, RATE, burst_s=8, lead_s=6) as station:
+        site.configure('[evidence]\nfolder = "clips"', a=station.url, b=station.url)
+        with site.listening("--cluster", cluster.address) as listen:
+            listen.wait_for("airing.started", count=2, reference="song")
+            killed_at = time.time()
+            kill_node(cluster)
+            lost = listen.wait_for("stream.down")["stream"]
+            gap = listen.wait_for("stream.gap", stream=lost)
+            site.add_reference("late")
+            for name in "ab":
+                listen.wait_for("airing.ended", stream=name, reference="late")
+            listen.stop()
+
+    assert listen.events == site.logged()
+    assert len(listen.find("stream.down")) == 1
+    assert epoch(gap["started_at"]) < killed_at + 5
+    assert epoch(gap["time"]) < killed_at + 30
+    for name in "ab":
+        ident, song, late, *_ = listen.find("airing.ended", stream=name)
+        assert [each["reference"] for each in (ident, song, late)] == ["ident", "song", "late"]
+        assert song["interrupted"] == (name == lost)
+        assert len(read_mono(site.folder / "clips" / ident["clip"], RATE)) > 5 * RATE
