@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -35,7 +36,10 @@ def _compile(function: Kernel, **options: bool) -> Kernel:
     # numba keeps stale code when a callee in another file changes. It names its cache files after the
     # function, so a name that holds a checksum of all the source involved makes the cache exact.
     callees = {value.__qualname__ for value in function.__globals__.values() if is_jitted(value)}
-    checksum = zlib.crc32(repr(sorted(callees)).encode(), _checksum(function.__code__.co_filename))
+    modules = [sys.modules.get(getattr(value, "__module__", "")) for value in function.__globals__.values()]
+    files = {module.__file__ for module in modules if module and module.__name__.startswith("monitor.")}
+    sources = sorted(map(_checksum, {*files, function.__code__.co_filename, __file__}))
+    checksum = zlib.crc32(repr([sorted(callees), sources]).encode())
     function.__qualname__ += f"_{checksum:08x}"
     jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
@@ -106,3 +110,22 @@ def array_at(item: Any, *row_shape: int) -> Kernel:
         return view._getvalue()
 
     return intrinsic(lambda _, address: (array(types.int64), generate))
+
+
+# For intrinsics that work on vectors.
+
+
+def load_vector(context: Any, builder: Any, array_type: Any, array: Any, index: Any, lanes: int) -> Any:
+    start = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
+    return builder.load(builder.bitcast(start, vector.as_pointer()), align=4, typ=vector)
+
+
+def store_vector(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Any) -> None:
+    start = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    builder.store(vector, builder.bitcast(start, vector.type.as_pointer()), align=4)
+
+
+def splat_vector(builder: Any, value: Any, lanes: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, lanes)(None))

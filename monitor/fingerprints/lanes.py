@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from monitor.jit import load_vector, splat_vector, store_vector
+
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
@@ -29,17 +31,12 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
-
-
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """`load(array, index)`: the 16 values of a flat float32 array from `index` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
+        return load_vector(context, builder, array, args[0], args[1], LANES)
 
     return _lanes(array, types.int64), generate
 
@@ -49,7 +46,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`store(array, index, value)`: the reverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        store_vector(context, builder, array, *args)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, _lanes), generate
@@ -60,8 +57,7 @@ def splat(_: Any, value: Any) -> Any:
     """`splat(value)`: a number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), args[0], cgutils.int32_t(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
+        return splat_vector(builder, args[0], LANES)
 
     return _lanes(types.float32), generate
 

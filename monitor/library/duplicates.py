@@ -11,14 +11,13 @@ from monitor.library.prints import MASK, WORD
 LENGTH_TOLERANCE_S = 0.2  # codecs add padding of their own
 NEAREST = 200  # of very many references with one length, only so many are compared
 BLOCK_S = 0.75  # two versions of a spot differ for at least this long
-# Frames of two copies may fall half a stride apart, which leaves little more than this. Music that two spots share
-# under different words stays below it.
-SAME_AGREEMENT = 0.3
+SAME_AGREEMENT = 0.35  # the frames of two copies may fall half a stride apart, which leaves little more than this
+SAME_SHARE = 0.62  # of the mean, for the worst block: other words over the same music agree less
 
 
 def duplicates(library: Library, names: Collection[str]) -> Iterator[tuple[str, str]]:
     """Each of the named references that duplicates another, with that other. A pair is given once."""
-    references, frame_s = library.references, library.method.hop_s * library.method.stride
+    references, frame_s = library.references, library.method.frame_s
     lengths = np.array([reference.sound_end - reference.sound_start for reference in references])
     by_digest = {each.digest: each.name for each in references if each.name not in names}
     known = np.array([reference.name not in names for reference in references], bool)
@@ -39,17 +38,17 @@ def _same(one: np.ndarray, other: np.ndarray, block: int, reach: int) -> bool:
     """Whether, at some small offset, every block agrees."""
     for offset in range(-reach, reach + 1):
         first, end = max(0, -offset), min(len(one), len(other) - offset)
-        same, evidence = True, 0
+        worst, balance, evidence = 1.0, 0, 0
         for start in range(first, end, block):
             compared = differing = 0
             for n in range(max(first, min(start, end - block)), min(start + block, end)):
                 mask = one[n, MASK] & other[n + offset, MASK]
                 compared += popcount(mask)
                 differing += popcount((one[n, WORD] ^ other[n + offset, WORD]) & mask)
-            evidence += compared
-            if compared > 8 * block and compared - 2 * differing < SAME_AGREEMENT * compared:
-                same = False
+            balance, evidence = balance + compared - 2 * differing, evidence + compared
+            worst = min(worst, 1 - 2 * differing / compared) if compared > 8 * block else worst
+            if worst < SAME_SHARE * SAME_AGREEMENT:
                 break
-        if same and evidence > 16 * (end - first) > 0:
+        if evidence > 16 * (end - first) > 0 and SAME_AGREEMENT < balance / evidence < worst / SAME_SHARE:
             return True
     return False

@@ -18,25 +18,38 @@ SLOTS, SLOT_BITS = 16, 4
 KEY_BITS = 32
 TAG_BITS, FRAME_BITS = 8, 24
 MAX_FRAMES = 1 << FRAME_BITS
+SPARE_POSTINGS = 16  # after the last, so that the search may read whole vectors
 
 JUDGED_BANDS = 5  # a key is as firm as the bands that every search compares
 KEY_BANDS = 10
 _TOPS = np.linspace(BITS, JUDGED_BANDS, SLOTS).round().astype(np.int64)  # a key that runs past the lowest band wraps
+_TURNS = ((_TOPS - KEY_BANDS) % BITS).astype(np.uint64)
 _SPREAD = sum((np.arange(1 << KEY_BANDS, dtype=np.int32) >> band & 1) << 3 * band for band in range(KEY_BANDS))
+AROUND_BANDS = 22
+_AROUND = np.uint64((1 << AROUND_BANDS) - 1) << np.clip(_TOPS - 14, 0, BITS - AROUND_BANDS).astype(np.uint64)
 
 # Of all the keys in a group of frames, the table lists the firmest. So many keep the index under 4 MB an hour.
 GROUP_FRAMES = 8
 GROUP_KEYS, DENSE_GROUP_KEYS = 14, 40
+# At 0 every key would go to the loudest bands, which a small loudspeaker or a telephone may lack; at 1 the quietest
+# bands would get as many, and lose them to the least noise.
+EVENNESS = 0.6
 
 
 @inner_kernel
 def key_of(before: np.uint64, word: np.uint64, after: np.uint64, slot: int) -> int:
     """`before` and `after` are the words one grain to either side."""
-    turn, patch = np.uint64((_TOPS[slot] - KEY_BANDS) % BITS), 0
+    turn, patch = _TURNS[np.uint64(slot)], 0
     for each in (before, word, after):
         turned = each >> turn | each << (np.uint64(BITS) - turn) % np.uint64(BITS)
         patch = patch << 1 | _SPREAD[turned & np.uint64((1 << KEY_BANDS) - 1)]
     return slot << (KEY_BITS - SLOT_BITS) | patch >> (3 * KEY_BANDS - KEY_BITS + SLOT_BITS)
+
+
+@inner_kernel
+def bands_around(key: int) -> np.uint64:
+    """A mask of the key's bands and their neighbours."""
+    return _AROUND[np.uint64(key >> (KEY_BITS - SLOT_BITS))]
 
 
 def choose_keys(contrasts: np.ndarray, usable: np.ndarray, grain: int, dense_frames: int) -> np.ndarray:
@@ -48,7 +61,9 @@ def choose_keys(contrasts: np.ndarray, usable: np.ndarray, grain: int, dense_fra
     own[~usable] = np.inf
     frailties = np.full((len(own) + -len(own) % GROUP_FRAMES, SLOTS), np.inf, np.float32)
     frailties[grain : len(own)][:-grain] = own[: -2 * grain] + own[grain:-grain] + own[2 * grain :]
-    groups = frailties.reshape(-1, GROUP_FRAMES * SLOTS)
+    by_slot = frailties.reshape(-1, GROUP_FRAMES, SLOTS)
+    firmest = np.minimum(by_slot.min(axis=1, keepdims=True), 1e30)
+    groups = (by_slot / firmest**EVENNESS).reshape(-1, GROUP_FRAMES * SLOTS)
     order = np.sort(groups, axis=1)
     limits = order[:, GROUP_KEYS - 1].copy()
     dense = slice((int(usable.argmax()) + dense_frames) // GROUP_FRAMES if usable.any() else 0)
@@ -77,7 +92,7 @@ def build_table(words: np.ndarray, keyed: np.ndarray, grain: int) -> tuple[np.nd
     """The directory and the postings, both uint32. An entry of the directory leads to 4 to 8 postings on average."""
     count = int(np.bitwise_count(keyed).sum())
     bits = min(max(count.bit_length() - 3, 12), KEY_BITS - TAG_BITS)
-    directory, postings = np.zeros((1 << bits) + 1, np.uint32), np.empty(count, np.uint32)
+    directory, postings = np.zeros((1 << bits) + 1, np.uint32), np.zeros(count + SPARE_POSTINGS, np.uint32)
     _deal(words, keyed, grain, bits, directory, postings)
     return directory, postings
 

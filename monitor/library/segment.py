@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.library.keys import MAX_FRAMES, build_table, keyed_frames
+from monitor.library.keys import MAX_FRAMES, SPARE_POSTINGS, build_table, keyed_frames
 from monitor.library.prints import BLOCK, WORD, Print
 
 GUARD = 64  # empty frames at both ends, so that the search may read around any frame without checking bounds
@@ -59,7 +59,7 @@ class Segment:
         arrays = (np.load(index / f"{name}.{array}{SUFFIX}", mmap_mode="r", allow_pickle=False) for array in _ARRAYS)
         segment = cls(name, *map(np.asarray, arrays))
         lengths = {len(segment.frames), len(segment.cores), BLOCK * len(segment.partials), segment.starts[-1] + GUARD}
-        if not (len(lengths) == 1 and segment.directory[-1] == len(segment.postings)):
+        if not (len(lengths) == 1 and segment.directory[-1] + SPARE_POSTINGS == len(segment.postings)):
             raise ValueError("its arrays do not fit together")
         return segment
 

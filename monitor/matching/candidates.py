@@ -8,7 +8,7 @@ from monitor.jit import inner_kernel
 from monitor.library.prints import BLOCK, MASK, WORD
 from monitor.matching.alignment import agreement, fit, heard_frames, sweep, word_at
 from monitor.matching.following import is_echo
-from monitor.matching.lookup import PROBE_REACH
+from monitor.matching.lookup import PROBE_AFTER
 from monitor.matching.records import (
     CANDIDATE,
     FOLLOWED,
@@ -34,7 +34,7 @@ from monitor.matching.rules import (
 SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
 SEED_GRAINS = 20  # how far back a hit is tried at each tempo
 TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
-SEED_EVIDENCE = 5.0
+SEED_EVIDENCE = 4.2
 SHIFTED_NEARBY = 0.26
 SHIFTED_SEED_EVIDENCE = 8.5
 
@@ -50,7 +50,7 @@ FEW_PARTIALS = 4  # so few that their agreeing says little
 
 @inner_kernel
 def propose(
-    segment: Record, hit: Record, nearby: float, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray
+    segment: Record, hit: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray
 ) -> None:
     """Make candidates of a hit: an unshifted one, and one at the tempo that suits it best."""
     starts = numbers_at(segment.starts)
@@ -61,7 +61,7 @@ def propose(
     address, frame = segment.frames + 16 * starts[low], hit.frame - starts[low]
     try_rigid, try_free = hit.variant == rules.unshifted, rules.least_slope < rules.most_slope
     for track in tracks[: state.tracks]:
-        if track.frames == address and track.stage == FOLLOWED and is_echo(nearby, track.recent):
+        if track.frames == address and track.stage == FOLLOWED and is_echo(hit.agreement, track.recent):
             return
         if track.frames == address and abs(track.offset + track.slope * frame - hit.at) <= SAME_LINE:
             try_rigid &= track.stage == CANDIDATE and not track.rigid
@@ -70,13 +70,13 @@ def propose(
         return
 
     first = max(frame - SEED_GRAINS * rules.grain, 0)
-    end = min(frame + PROBE_REACH * rules.grain + 1, starts[low + 1] - starts[low])
+    end = min(frame + PROBE_AFTER * rules.grain + 1, starts[low + 1] - starts[low])
     frames, ring = frames_at(address), history[hit.variant]
     balance, bits = sweep(frames, ring, hit.at - rules.stride * frame, rules.stride, first, end)
     unit = math.sqrt(bits + 1) * rules.chance
     if try_rigid and balance > SEED_EVIDENCE * unit:
         _open(segment, low, hit, float(rules.stride), True, balance / unit, state, tracks)
-    if try_free and nearby > SHIFTED_NEARBY:
+    if try_free and hit.agreement > SHIFTED_NEARBY:
         best = float(rules.stride)
         for slope in (rules.stride * (1 - TEMPO_STEP), rules.stride * (1 + TEMPO_STEP)):
             ratio = slope / rules.stride
@@ -144,7 +144,8 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
     needed = needed_evidence(rules, seconds, place, track.rigid, tones)
     rule = TOO_WEAK
     if evidence >= needed:
-        rule = broken_rule(track, rules, place, _tally(track, history, track.first), _tally(track, history, reach))
+        strongest, widest = _tally(track, history, track.first), _tally(track, history, reach)
+        rule = broken_rule(track, rules, place, tones, strongest, widest)
     if rule == PASSED or evidence / needed > track.best_evidence / track.best_needed:
         track.best_evidence, track.best_needed, track.best_score = evidence, needed, track.recent
         track.best_first, track.best_next, track.best_rule = track.first, track.next, rule

@@ -1,109 +1,155 @@
-"""Stage 1: find the library's frames that share a key with the stream's new words, and probe around each."""
+"""Stage 1: find the library's frames that share a key with the stream's new words, and probe around each.
+
+This is where most of the time goes. Work goes in batches, each loop prefetching for the next, since in a big library
+every read misses the cache. The loops avoid branches that depend on the data.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.jit import inner_kernel, prefetch
-from monitor.library.keys import FRAME_BITS, KEY_BITS, MAX_FRAMES, SLOT_BITS, SLOTS, TAG_BITS, key_of
-from monitor.library.prints import MASK, WORD
-from monitor.matching.alignment import agreement
-from monitor.matching.records import Record, frames_at, record_type, table_at, words_at
+from monitor.jit import inner_kernel, popcount, prefetch
+from monitor.library.keys import FRAME_BITS, KEY_BITS, MAX_FRAMES, SLOT_BITS, SLOTS, TAG_BITS, bands_around, key_of
+from monitor.matching.records import Record, record_type, table_at, words_at
+from monitor.matching.vectors import NARROW, WIDE, at_most, compare_frames, copy_labelled
 
-# Work goes in batches, each loop prefetching for the next: in a big library every read misses the cache.
-PROBE = record_type(key="i8", bits="i8", at="i8", variant="i8", first="i8", end="i8")
-HIT = record_type(frame="i8", at="i8", variant="i8", bits="i8")
 BATCH_FRAMES = 16
-MOST_HITS = 8192  # of one batch in one segment
-CROWD = 48  # a key with more frames than this says little; each look-up takes a different sample of them
 
-# A shifted variant looks each slot up only in every few frames: an odd number, to meet both phases of a stride. Stations
-# mostly speed up by 1 to 3%, so the nearest variants look more often.
+# A shifted variant looks each slot up only in every few frames: an odd number, to meet both phases of a stride.
+# Stations mostly speed up by 1 to 3%, so the nearest variants look more often.
 NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 9
 
-PROBE_REACH = 3  # frames to either side of a hit: too near for a change of tempo to matter
+# Common sounds crowd into few keys. A key with more than `NARROW` frames is lengthened by these steps, and if it is
+# still crowded, as by many versions of one spot, each look-up takes a different sample.
+LENGTHEN_BITS = 1
+
+# A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
+# the key, where a sound that is mostly drowned still agrees.
+PROBE_BEFORE, PROBE_AFTER = 4, 3
+PROBE_AGREEMENT, NEAR_AGREEMENT = 0.17, 0.28
+PREFETCH_HITS = 12
+
+LOOKUP = record_type(key="i8", bits="i4", context="i4", first="u4", end="u4")
+HIT = record_type(frame="i8", at="i8", variant="i8", agreement="f8")
+
+
+class Scratch(NamedTuple):
+    contexts: np.ndarray
+    """For each variant and frame of a batch, the 8 words that a probe compares."""
+    lookups: np.ndarray
+    postings: np.ndarray
+    """Those that the keys lead to, each with the number of its look-up in the upper half."""
+    hits: np.ndarray
+    gathered: np.ndarray
+
+
+def make_scratch(variants: int) -> tuple[np.ndarray, ...]:
+    """The fields of a `Scratch`."""
+    contexts, lookups = variants * BATCH_FRAMES, (variants // NEAR_EVERY + 3) * BATCH_FRAMES * SLOTS
+    return (
+        np.empty(contexts * NARROW, np.uint64),
+        np.empty(lookups, LOOKUP),
+        np.zeros(lookups * NARROW + PREFETCH_HITS, np.int64),
+        np.empty(lookups, HIT),
+        np.empty(WIDE, np.uint64),
+    )
 
 
 @inner_kernel
-def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, probes: np.ndarray) -> int:
-    """Fill `probes` with the keys of some stream frames. Returns how many."""
+def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: Scratch) -> int:
+    """Prepare the look-ups of a batch of stream frames. Returns how many."""
     count, ring, apart = 0, history.shape[1] - 1, rules.grain * rules.stride
+    contexts, lookups = scratch.contexts, scratch.lookups
     for variant in range(rules.variants):
         shift, words = abs(variant - rules.unshifted), history[variant]
         every = 1 if shift == 0 else NEAR_EVERY if shift <= NEAR_VARIANTS else FAR_EVERY
-        bits = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits)
+        bits, phase = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits), (first + variant) % every
         for at in range(first, end):
-            before, word, after = words[(at - apart) & ring], words[at & ring], words[(at + apart) & ring]
-            if word != before:  # silence and tones stand still
-                for slot in range((at + variant) % every, SLOTS, every):
-                    probe = probes[np.uint64(count)]
-                    probe.key, probe.bits = key_of(before, word, after, slot), bits
-                    probe.at, probe.variant = at, variant
-                    count += 1
+            context = variant * BATCH_FRAMES + at - first
+            for n in range(NARROW):
+                contexts[np.uint64(context * NARROW + n)] = words[np.uint64((at + (n - PROBE_BEFORE) * apart) & ring)]
+            middle = np.uint64(context * NARROW + PROBE_BEFORE)
+            before, word, after = contexts[middle - np.uint64(1)], contexts[middle], contexts[middle + np.uint64(1)]
+            slot = phase if word != before else SLOTS  # silence and tones stand still
+            while slot < SLOTS:
+                lookup = lookups[np.uint64(count)]
+                lookup.key, lookup.bits, lookup.context = key_of(before, word, after, slot), bits, context
+                count += 1
+                slot += every
+            phase = phase + 1 if phase + 1 < every else 0
     return count
 
 
 @inner_kernel
-def find_hits(segment: Record, probes: np.ndarray, hits: np.ndarray) -> int:
-    """Fill `hits` with the segment's frames that have the probes' keys. Returns how many."""
-    directory, postings = table_at(segment.directory), table_at(segment.postings)
-    frames = words_at(segment.frames)
-    unlisted = KEY_BITS - segment.directory_bits
-    for probe in probes:
-        prefetch(directory, probe.key >> unlisted)
-    for probe in probes:
-        spare = max(segment.directory_bits - probe.bits, 0)  # a short key spans several buckets
-        bucket = probe.key >> unlisted >> spare << spare
-        probe.first, probe.end = directory[bucket], directory[bucket + (1 << spare)]
-        prefetch(postings, probe.first)
+def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn: int) -> int:
+    """Fill `found` with the segment's postings that have the keys. Returns how many. `turn` varies the samples."""
+    directory, postings, listed = table_at(segment.directory), table_at(segment.postings), segment.directory_bits
+    for lookup in lookups:
+        prefetch(directory, lookup.key >> (KEY_BITS - listed))
+    for lookup in lookups:
+        spare = max(listed - lookup.bits, 0)  # a short key spans several buckets
+        bucket = lookup.key >> (KEY_BITS - listed + spare) << spare
+        lookup.first, lookup.end = directory[np.uint64(bucket)], directory[np.uint64(bucket + (1 << spare))]
+        prefetch(postings, np.int64(lookup.first))
     count = 0
-    for probe in probes:
-        first, end = probe.first, probe.end
-        if probe.bits > segment.directory_bits:
-            spare = max(segment.directory_bits + TAG_BITS - probe.bits, 0)
-            tag = (probe.key >> (unlisted - TAG_BITS) & ((1 << TAG_BITS) - 1)) >> spare << spare
-            first, end = _between(postings, first, end, tag << FRAME_BITS, (tag + (1 << spare)) << FRAME_BITS)
-        every = 1
-        if end - first > CROWD:
-            every = (end - first) // CROWD + 1
-            first += probe.at % every
-        while first < end and count < len(hits):
-            hit = hits[count]
-            hit.frame, hit.at, hit.variant = postings[first] & (MAX_FRAMES - 1), probe.at, probe.variant
-            hit.bits = probe.bits - SLOT_BITS
-            prefetch(frames, 2 * hit.frame - 6)
-            prefetch(frames, 2 * hit.frame)
-            prefetch(frames, 2 * hit.frame + 7)
-            first += every
-            count += 1
+    for n in range(len(lookups)):
+        lookup = lookups[np.uint64(n)]
+        first, end, bits = np.int64(lookup.first), np.int64(lookup.end), lookup.bits - listed
+        tag = (lookup.key >> (KEY_BITS - listed - TAG_BITS) & ((1 << TAG_BITS) - 1)) << FRAME_BITS
+        while bits >= 0:
+            rest = (1 << (FRAME_BITS + max(TAG_BITS - bits, 0))) - 1
+            first, end = _between(postings, first, end, tag & ~rest, tag | rest)
+            bits = bits + LENGTHEN_BITS if end - first > NARROW and bits < TAG_BITS else -1
+        if end - first > NARROW:
+            first += (turn + n) * NARROW % (end - first - NARROW + 1)
+        copy_labelled(postings, first, n, found, count)
+        count += min(end - first, NARROW)
     return count
 
 
 @inner_kernel
-def _between(postings: np.ndarray, first: int, end: int, low: int, high: int) -> tuple[int, int]:
-    """The range of sorted postings whose values are from `low` up to `high`."""
-    while end - first > 32:
+def _between(postings: np.ndarray, first: int, end: int, least: int, most: int) -> tuple[int, int]:
+    """The range of sorted postings whose values are from `least` to `most`."""
+    while end - first > 8 * WIDE:
         middle = (first + end) // 2
-        if postings[middle] < low:
+        if postings[np.uint64(middle)] < least:
             first = middle
-        elif postings[middle] >= high:
+        elif postings[np.uint64(middle)] > most:
             end = middle
         else:
             break
-    below = within = 0
-    for n in range(np.uint64(first), np.uint64(end)):  # counting has no branch to mispredict
-        below += postings[n] < low
-        within += postings[n] < high
-    return first + below, first + within
+    below, within, at = 0, 0, first
+    while True:
+        valid = np.uint64((1 << min(end - at, WIDE)) - 1)
+        below += popcount(at_most(postings, at, least - 1) & valid) if least else 0
+        within += popcount(at_most(postings, at, most) & valid)
+        at += WIDE
+        if at >= end:
+            return first + below, first + within
 
 
 @inner_kernel
-def agreement_near(segment: Record, hit: Record, history: np.ndarray, rules: Record) -> float:
-    """How well the frames around a hit agree, its key aside."""
-    frames, ring = frames_at(segment.frames), history[hit.variant]
-    balance, bits = -hit.bits, 1
-    for near in range(-PROBE_REACH, PROBE_REACH + 1):
-        frame = np.uint64(hit.frame + near * rules.grain)
-        word = ring[np.uint64((hit.at + near * rules.grain * rules.stride) & (len(ring) - 1))]
-        frame_balance, frame_bits = agreement(word ^ frames[frame, WORD], frames[frame, MASK])
-        balance += frame_balance
-        bits += frame_bits
-    return balance / bits
+def probe(segment: Record, rules: Record, first: int, count: int, scratch: Scratch) -> int:
+    """Keep as hits those of the postings found around which the frames agree. Returns how many."""
+    frames, found, kept = words_at(segment.frames), scratch.postings, 0
+    for n in range(count):
+        coming = 2 * (found[np.uint64(n + PREFETCH_HITS)] & (MAX_FRAMES - 1))
+        for word in (-2 * PROBE_BEFORE, 0, 2 * PROBE_AFTER + 1):
+            prefetch(frames, coming + word)
+        frame, lookup = found[np.uint64(n)] & (MAX_FRAMES - 1), scratch.lookups[np.uint64(found[np.uint64(n)] >> 32)]
+        context, bands = lookup.context * NARROW, bands_around(lookup.key)
+        if rules.grain == 1:
+            counts = compare_frames(frames, 2 * (frame - PROBE_BEFORE), scratch.contexts, context, bands)
+        else:
+            for word in range(WIDE):
+                scratch.gathered[word] = frames[2 * (frame + (word // 2 - PROBE_BEFORE) * rules.grain) + word % 2]
+            counts = compare_frames(scratch.gathered, 0, scratch.contexts, context, bands)
+        bits, near_bits, given = counts >> 16 & 0xFFFF, counts >> 48, lookup.bits - SLOT_BITS  # the key always agrees
+        balance, near_balance = bits - 2 * (counts & 0xFFFF) - given, near_bits - 2 * (counts >> 32 & 0xFFFF) - given
+        passed = (balance > PROBE_AGREEMENT * bits) | (near_balance > NEAR_AGREEMENT * near_bits)
+        if passed and kept < len(scratch.hits):
+            hit = scratch.hits[kept]
+            hit.frame, hit.agreement = frame, balance / bits
+            hit.variant, hit.at = lookup.context // BATCH_FRAMES, first + lookup.context % BATCH_FRAMES
+            kept += 1
+    return kept

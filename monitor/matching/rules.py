@@ -33,7 +33,8 @@ SUPPORT_RESUMED_S = 0.4
 SUPPORT_SHARE = 0.6  # of a reference too short for these
 
 # Noise and talk spare the loudest bits of what really airs. Other words over the same music hit those bits hardest.
-CORE_LEAD = 0.35
+CORE_LEAD = 0.5
+SURE_TONES, CORE_SHARE = 0.85, 0.8
 LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
 SUPPORT_WITHOUT_CORE_S = 3.0
 
@@ -43,8 +44,6 @@ HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 # faint as well, so their keys are longer.
 SHORTEST_KEY, LONGEST_KEY = 12, 24
 SHIFTED_KEY_EXTRA = 3
-
-PROBE_AGREEMENT = 0.2
 
 PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY = range(4)
 REASONS = {
@@ -72,7 +71,6 @@ RULES = record_type(
     starts="f8",  # hypotheses: the references' starts,
     places="f8",  # all their frames,
     shifts="f8",  # and the combinations of tempo and pitch
-    probe_agreement="f8",
     explained="i8",  # the reference whose near misses are kept, or -1
 )
 
@@ -81,7 +79,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
     """An array of one `RULES` record. `max_shift` is a ratio."""
     method, pitches = library.method, library.method.pitches(max_shift)
     postings = sum(len(segment.postings) for segment in library.segments.values())
-    key_bits = min(max(postings.bit_length() - 5, SHORTEST_KEY), LONGEST_KEY)
+    key_bits = min(max(postings.bit_length() - 6, SHORTEST_KEY), LONGEST_KEY)
     reach = 1.1 * max_shift  # a fit over a second of audio may overshoot the true tempo
     fields = {
         "step_samples": step_s * method.rate,
@@ -102,7 +100,6 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "starts": len(library),
         "places": sum(len(segment.frames) for segment in library.segments.values()),
         "shifts": len(pitches) * (1 + 200 * max_shift),  # tempi 1% apart are told apart within a few seconds
-        "probe_agreement": PROBE_AGREEMENT,
         "explained": explained,
     }
     return np.array([tuple(fields[name] for name in RULES.names or ())], RULES)
@@ -130,7 +127,7 @@ class Tally(NamedTuple):
 
 
 @inner_kernel
-def broken_rule(track: Record, rules: Record, place: int, strongest: Tally, widest: Tally) -> int:
+def broken_rule(track: Record, rules: Record, place: int, tones: float, strongest: Tally, widest: Tally) -> int:
     """For a candidate with enough evidence, given the stretch that has it and the whole stretch that agrees at all."""
     whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
     support_s = strongest.support * rules.frame_s
@@ -138,4 +135,5 @@ def broken_rule(track: Record, rules: Record, place: int, strongest: Tally, wide
         return TOO_BRIEF
     if widest.core_share < LEAST_CORE_SHARE:
         return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
-    return BED_ONLY if widest.core_score < widest.score * (0.97 + CORE_LEAD * (1 - widest.score)) else PASSED
+    ratio = CORE_SHARE if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
+    return BED_ONLY if widest.core_score < ratio * widest.score else PASSED

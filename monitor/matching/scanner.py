@@ -5,20 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from monitor.jit import inner_kernel, kernel
-from monitor.library.keys import SLOTS
 from monitor.library.library import Library
 from monitor.matching.candidates import propose, review
 from monitor.matching.following import follow, trace_back
-from monitor.matching.lookup import (
-    BATCH_FRAMES,
-    HIT,
-    MOST_HITS,
-    PROBE,
-    PROBE_REACH,
-    agreement_near,
-    cut_keys,
-    find_hits,
-)
+from monitor.matching.lookup import BATCH_FRAMES, PROBE_AFTER, Scratch, cut_keys, find_postings, make_scratch, probe
 from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, MISSED, OVER, ROW, SEGMENT, STATE, TRACK, Record
 from monitor.matching.trail import Trail
 
@@ -38,7 +28,7 @@ class Scanner:
         self._history = np.zeros((columns, length), np.uint64)
         self._state, self._tracks = np.zeros(1, STATE), np.zeros(MOST_TRACKS, TRACK)
         self._rows = np.empty(ROWS_HELD + MOST_TRACKS * int(step_frames / rules["least_slope"][0] + 8), ROW)
-        self._probes, self._hits = np.empty(BATCH_FRAMES * SLOTS * len(pitches), PROBE), np.empty(MOST_HITS, HIT)
+        self._scratch = make_scratch(len(pitches))
         self._words = np.empty((0, columns), np.uint64)
         self._trails: dict[int, Trail] = {}
         self.on_miss: Callable[[Record], None] = lambda track: None
@@ -62,7 +52,7 @@ class Scanner:
 
         A `final` step takes what words there are.
         """
-        arrays = self._history, self._rules, self._state, self._tracks, self._rows, self._probes, self._hits
+        arrays = self._history, self._rules, self._state, self._tracks, self._rows, self._scratch
         taken, news = _scan(self._words, last_step, final, self._segments, *arrays)
         self._words = self._words[taken:]
         if self._state["rows"][0] >= ROWS_HELD:
@@ -132,18 +122,16 @@ def _search(
     rules: Record,
     state: Record,
     tracks: np.ndarray,
-    probes: np.ndarray,
-    hits: np.ndarray,
+    scratch: Scratch,
     end: int,
 ) -> None:
     while state.searched < end:
         first, state.searched = state.searched, min(state.searched + BATCH_FRAMES, end)
-        keys = probes[: cut_keys(history, rules, first, state.searched, probes)]
+        lookups = scratch.lookups[: cut_keys(history, rules, first, state.searched, scratch)]
         for segment in segments:
-            for hit in hits[: find_hits(segment, keys, hits)]:
-                nearby = agreement_near(segment, hit, history, rules)
-                if nearby > rules.probe_agreement:
-                    propose(segment, hit, nearby, history, rules, state, tracks)
+            count = find_postings(segment, lookups, scratch.postings, first)
+            for hit in scratch.hits[: probe(segment, rules, first, count, scratch)]:
+                propose(segment, hit, history, rules, state, tracks)
 
 
 @inner_kernel
@@ -168,8 +156,7 @@ def _scan(
     all_state: np.ndarray,
     tracks: np.ndarray,
     rows: np.ndarray,
-    probes: np.ndarray,
-    hits: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
 ) -> tuple[int, bool]:
     rules, state, taken = all_rules[0], all_state[0], 0
     state.news = False
@@ -185,8 +172,8 @@ def _scan(
         for track in tracks[: state.tracks]:
             if track.stage == FOLLOWED:
                 follow(track, history, rules, state, tracks, rows)
-        ahead = 0 if final else PROBE_REACH * rules.grain * rules.stride  # a probe needs the frames after its hit
-        _search(segments, history, rules, state, tracks, probes, hits, state.now - ahead)
+        ahead = 0 if final else PROBE_AFTER * rules.grain * rules.stride  # a probe needs the frames after its hit
+        _search(segments, history, rules, state, tracks, Scratch(*scratch), state.now - ahead)
         for track in tracks[: state.tracks]:
             if track.stage == CANDIDATE:
                 review(track, history, rules, state, tracks)
