@@ -1,7 +1,7 @@
 """Find airings in recordings, as fast as possible and on all cores. Logs and publishes only when asked to."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from monitor.cli.wording import clock
 from monitor.errors import MonitorError, UsageError
 from monitor.service.config import Config
 from monitor.service.replay.jobs import STDIN, Job, plan, stream_names
+from monitor.service.replay.labels import write_labels
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
@@ -46,11 +47,10 @@ def run(args: argparse.Namespace) -> int:
     config = config_from(args)
     jobs = _jobs(args, config)
     labels = _label_files(args.labels, jobs)
-    library, failed = _library(args, config)
+    library, unindexed = _library(args, config)
     settings = _settings(args, config, library)
 
     from monitor.service.outlets import open_journal
-    from monitor.service.replay.labels import write_labels
     from monitor.service.replay.session import Session
 
     listeners = [line_printer(config, args.json)]
@@ -62,23 +62,33 @@ def run(args: argparse.Namespace) -> int:
     ):
         if not (labels or settings.explain):
             jobs = session.unfinished(jobs)
-        airings, labelled = 0, set()
-        for findings in session.run(jobs, advance, args.cluster):
-            ended = [event for event in findings.events if event.type == "airing.ended"]
-            airings += len(ended)
-            failed |= bool(findings.errors)
-            if labels and (ended or findings.complete):
-                write_labels(labels[findings.job], ended, append=findings.job in labelled)
-                labelled.add(findings.job)
-            if settings.explain and findings.complete:
-                _explain(findings, settings.explain, args.json)
+        airings, unread = _present(session.run(jobs, advance, args.cluster), labels, settings.explain, args.json)
     if journal.failure:
         raise journal.failure
     if session.lost_log:
         raise MonitorError("stopped because the log could not be written; run this again to do the rest")
-    if jobs and not args.json and (airings or not failed):
+    if session.stop.is_set():
+        return INTERRUPTED
+    if jobs and not args.json and (airings or not unread):
         logger.info("found %s", counted(airings, "airing"))
-    return INTERRUPTED if session.stop.is_set() else int(failed)
+    return int(unindexed or unread)
+
+
+def _present(
+    results: Iterable["Findings"], labels: dict[Job, Path], explain: str | None, as_json: bool
+) -> tuple[int, bool]:
+    """Write labels and near misses. Gives the number of airings, and whether any recording could not be read."""
+    airings, unread, labelled = 0, False, set[Job]()
+    for findings in results:
+        ended = [event for event in findings.events if event.type == "airing.ended"]
+        airings += len(ended)
+        unread |= bool(findings.errors)
+        if labels and (ended or findings.complete):
+            write_labels(labels[findings.job], ended, append=findings.job in labelled)
+            labelled.add(findings.job)
+        if explain and findings.complete:
+            _explain(findings, explain, as_json)
+    return airings, unread
 
 
 def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:

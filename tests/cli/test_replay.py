@@ -209,6 +209,12 @@ def test_another_time_stream_or_content_is_another_recording(replay, station, br
     assert len(replay(write_wav(station / "monday.wav", broadcast / 2), *LOGGED)) == 2
 
 
+def test_a_lookalike_file_is_not_taken_for_a_finished_one(replay, station, broadcast):
+    for folder, gain in (("a", 1), ("b", 0.5)):
+        os.utime(file := write_wav(station / folder / "hour.wav", gain * broadcast), (NOON, NOON))
+        assert places(replay(file, *LOGGED)) == AIRINGS
+
+
 @pytest.mark.parametrize("spans", [[(15, 24), (0, 15)], [(0, 16), (12, 24)]], ids=["meeting", "overlapping"])
 def test_a_spot_across_joined_files_is_one_airing(replay, station, broadcast, spans):
     files = cut(station, broadcast, *spans)

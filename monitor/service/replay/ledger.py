@@ -110,10 +110,10 @@ class Ledger:
         return (gap.stream, start, end, gap.reason) in self._log.faults(start, end)
 
     def _key(self, job: Job) -> str | None:
-        """Found from sizes and dates alone, so that resuming a run over years of archive reads none of it."""
+        """Found from paths, sizes and dates alone, so that resuming a run over years of archive reads none of it."""
         with suppress(OSError):
             if all(part.path != STDIN and part.path.is_file() for part in job.parts):
-                files = [(part.path.name, part.started_at, part.path.stat()) for part in job.parts]
+                files = [(str(part.path.resolve()), part.started_at, part.path.stat()) for part in job.parts]
                 stamps = [(name, start, stat.st_size, stat.st_mtime_ns) for name, start, stat in files]
                 return _digest(self._search, job.stream, stamps)
         return None
