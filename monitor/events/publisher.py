@@ -45,7 +45,7 @@ class Publisher:
             if curve:
                 stack.callback(_authenticate(self._context, curve).stop)
             self._events = self._bind(zmq.PUB, endpoint, queue=PAGE)
-            self._history = self._bind(zmq.REP, history, queue=4)
+            self._history = self._bind(zmq.ROUTER, history, queue=4)  # REP lets one bad request spoil the next reply
             self._resources = stack.pop_all()
         self._joined_at = time.monotonic() + JOIN_S
         self._close_by = float("inf")
@@ -89,12 +89,13 @@ class Publisher:
         while time.monotonic() < self._close_by:
             closing = self._close_by < float("inf")
             try:
-                request = self._history.recv_multipart()
+                frames = self._history.recv_multipart()
             except zmq.Again:
                 if closing:
                     return
             else:
-                self._history.send_json(self._answer(request))
+                body = frames.index(b"") + 1 if b"" in frames else 1  # the return address comes first
+                self._history.send_multipart([*frames[:body], json.dumps(self._answer(frames[body:])).encode()])
 
     def _answer(self, request: list[bytes]) -> dict[str, Any]:
         since = _since(request)

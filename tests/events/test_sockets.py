@@ -107,6 +107,7 @@ def test_bad_requests_are_refused_and_good_ones_still_answered(config):
             socket.linger = 1_000
             socket.connect(history_endpoint(config.publish))
             socket.send(b"no envelope")
+            assert socket.poll(30_000) and "error" in socket.recv_json()
             socket.send_multipart([b"", bytes(5_000_000)])
         assert [len(ask(config, b'{"since": %d}' % since)["events"]) for since in (0, 1_000, 1_001)] == [1_000, 1, 0]
 
