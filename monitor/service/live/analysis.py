@@ -94,15 +94,18 @@ class Analysis:
             self._detector.use(edition.library)
         self._edition = edition
 
-    def on_air(self) -> list[dict[str, Any]]:
-        """The airings under way, as `status` shows them."""
-        airings = map(self._stamper.on_air, self._detector.on_air())
-        return [airing for airing in airings if not self._repeats.withholds(airing["id"])]
-
     def if_stopped(self) -> list[Event]:
         """The `airing.ended` that each airing under way would get now."""
         events = map(self._stamper.if_stopped, self._detector.on_air())
         return [event.replace(stream=self._stream) for event in events if not self._repeats.withholds(event.id)]
+
+    def on_air(self, if_stopped: Iterable[Event]) -> list[dict[str, Any]]:
+        """The same airings as `status` shows them."""
+        seconds, shown = self._edition.seconds, ("id", "reference", "meta", "end", "ref_end", "score")
+        return [
+            {name: airing[name] for name in shown} | {"ref_seconds": seconds.get(airing.reference, airing.ref_end)}
+            for airing in if_stopped
+        ]
 
     def near_misses(self) -> list[NearMiss]:
         return self._detector.near_misses()

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
@@ -39,7 +40,8 @@ class StreamPool:
     def __init__(self, config: Config, edition: Edition, threads: int | None = None) -> None:
         self._config, self._edition = config, edition
         self._streams: dict[str, Stream] = {}
-        self._threads = ThreadPoolExecutor(threads or os.cpu_count(), "analysis")
+        self._thread_count = threads or os.cpu_count() or 1
+        self._threads = ThreadPoolExecutor(self._thread_count, "analysis")
         self._next_tick = 0.0
         warm_up(edition.library.method.name)
 
@@ -58,10 +60,16 @@ class StreamPool:
     def poll(self) -> list[Report]:
         time.sleep(max(0.0, self._next_tick - time.monotonic()))
         began = time.monotonic()
-        reports = [report for report in self._threads.map(Stream.advance, self._streams.values()) if report]
+        queue = iter(list(self._streams.values()))  # shared: a future for each stream would cost more than its step
+        shares = self._threads.map(_advance, [queue] * min(self._thread_count, len(self._streams)))
+        reports = [report for share in shares for report in share]
         for report in reports:
             if report.is_last:
                 del self._streams[report.status.name]
         hurried = any(stream.taken_s > HURRY_ABOVE_S for stream in self._streams.values())
         self._next_tick = began + (HURRIED_TICK_S if hurried else min(self._config.matching.step, LONGEST_TICK_S))
         return reports
+
+
+def _advance(streams: Iterator[Stream]) -> list[Report]:
+    return [report for stream in streams if (report := stream.advance())]

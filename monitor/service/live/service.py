@@ -1,5 +1,6 @@
 """The loop of a live monitor: it keeps the wanted streams running, and puts what they report on record."""
 
+import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +19,7 @@ from monitor.service.live.report import Handover, Outage, Report, Status
 from monitor.service.live.watcher import Watcher, differences
 from monitor.service.outlets import open_journal
 
-STATUS_EVERY_S = 1.0
+STATUS_AT_S = 0.25  # past each whole second, by when the streams have made their reports
 
 
 class Service:
@@ -66,7 +67,7 @@ class Service:
             if report.is_last:
                 self._retire(report.status)
         if (now := time.monotonic()) >= self._announce_at:
-            self._announce_at = max(self._announce_at + STATUS_EVERY_S, now + STATUS_EVERY_S / 2)
+            self._announce_at = math.floor(now - STATUS_AT_S) + 1 + STATUS_AT_S
             self._announce()
 
     def finish(self) -> None:

@@ -16,7 +16,6 @@ from monitor.service.live.feeds import Feed
 from monitor.service.live.report import Handover, Outage, Report, Status
 from monitor.service.live.timeline import Join, Piece, Timeline
 
-REPORT_EVERY_S = 0.5
 PATIENCE_S = 15.0  # how long after its last audio a stream that is down keeps its airings open
 STOP_WITHIN_S = 2.0  # a source that is stuck, as in a name look-up, is not waited for any longer
 CLOCK_STEP_S = 1.0
@@ -53,7 +52,7 @@ class Stream:
         self._stop_by = min(self._stop_by, time.monotonic() + STOP_WITHIN_S)
 
     def advance(self) -> Report | None:
-        """Analyse what has been captured. There is a report if anything happened, and twice a second anyway."""
+        """Analyse what has been captured. There is a report if anything happened, and at each whole second."""
         now = time.monotonic()
         is_last = not self._capture.is_alive or now > self._stop_by
         self.taken_s = 0.0
@@ -71,7 +70,7 @@ class Stream:
         self._advanced = now
         if not (self._events or is_last or now >= self._report_at):
             return None
-        self._report_at = now + REPORT_EVERY_S
+        self._report_at = math.floor(now) + 1
         return self._report(is_last)
 
     def _come_up(self, rate: int) -> None:
@@ -156,7 +155,8 @@ class Stream:
         if abs(wall_time(0) - self._epoch) > CLOCK_STEP_S:  # the system clock was set, so a new stretch begins
             self._heard_from = heard_from = heard_until
         self._epoch = wall_time(0)
-        self._checkpoints.append(Checkpoint(self._feed.name, heard_from, heard_until, self._analysis.if_stopped()))
+        airings = self._analysis.if_stopped()
+        self._checkpoints.append(Checkpoint(self._feed.name, heard_from, heard_until, airings))
         is_up = self._status.state == "up"
         self._status = self._status._replace(
             position=round(self._timeline.position, 3),
@@ -166,5 +166,5 @@ class Stream:
             clipping=is_up and meter.clipping,
             quiet=is_up and meter.quiet,
             silent=meter.silent_since is not None,
-            on_air=self._analysis.on_air(),
+            on_air=self._analysis.on_air(airings),
         )

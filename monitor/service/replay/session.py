@@ -164,5 +164,5 @@ def _statuses(playbacks: Iterable[Playback], elapsed_s: float) -> Iterator[Statu
                 clipping=analysis.meter.clipping,
                 quiet=analysis.meter.quiet,
                 silent=analysis.meter.silent_since is not None,
-                on_air=analysis.on_air(),
+                on_air=analysis.on_air(analysis.if_stopped()),
             )
