@@ -31,9 +31,3 @@ class Stamper:
         """An entry of `Detector.on_air()` as the `airing.ended` of a checkpoint."""
         fields = {name: value for name, value in airing.items() if name != "ref_seconds"}
         return self.stamp(Event(**{**fields, "type": "airing.ended", "interrupted": True}))
-
-    def on_air(self, airing: Mapping[str, Any]) -> dict[str, Any]:
-        """An entry of `Detector.on_air()` as `status` events show it."""
-        ended = self.if_stopped(airing)
-        shown = ("id", "reference", "meta", "end", "ref_end", "score")
-        return {name: ended[name] for name in shown} | {"ref_seconds": airing["ref_seconds"]}
