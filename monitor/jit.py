@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and the processor instructions that numba lacks."""
 
+import contextlib
 import functools
 import logging
 import math
@@ -11,7 +12,8 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event, types
+from numba.core import caching, cgutils, event, types
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, is_jitted
 
 Kernel = Callable[..., Any]
@@ -41,11 +43,24 @@ def _compile(function: Kernel, **options: bool) -> Kernel:
     sources = sorted(map(_checksum, {*files, function.__code__.co_filename, __file__}))
     checksum = zlib.crc32(repr([sorted(callees), sources]).encode())
     function.__qualname__ += f"_{checksum:08x}"
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return jit(cache=True)(function)
-    except RuntimeError:  # no cache folder is writable
-        return jit()(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if not options.get("no_cpython_wrapper"):  # an inner kernel is cached as part of its callers
+        with contextlib.suppress(RuntimeError):  # no cache folder is writable
+            compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache(caching.FunctionCache):
+    """numba's own cache, but it loads a kernel without first importing the whole compiler, which takes 0.3 s."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk only costs the next run some time
+            super().save_overload(signature, compiled)
 
 
 @functools.cache

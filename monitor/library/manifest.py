@@ -4,10 +4,12 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monitor.errors import MonitorError
-from monitor.fingerprints.method import Method
+
+if TYPE_CHECKING:  # reports read the manifest, and need no numpy
+    from monitor.fingerprints.method import Method
 
 FORMAT = 1
 FILENAME = "manifest.json"
@@ -50,7 +52,7 @@ class Manifest:
     refusals: dict[str, Refusal] = field(default_factory=dict)
 
     @classmethod
-    def new(cls, method: Method) -> "Manifest":
+    def new(cls, method: "Method") -> "Manifest":
         return cls(method.name, {"rate": method.rate, "hop": method.hop, "stride": method.stride, **method.settings})
 
     @classmethod

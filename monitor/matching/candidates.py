@@ -32,6 +32,7 @@ from monitor.matching.rules import (
 )
 
 SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
+SAME_PITCH = 1  # and variants
 SEED_GRAINS = 20  # how far back a hit is tried at each tempo
 TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
 SEED_EVIDENCE = 4.2
@@ -63,7 +64,7 @@ def propose(
     for track in tracks[: state.tracks]:
         if track.frames == address and track.stage == FOLLOWED and is_echo(hit.agreement, track.recent):
             return
-        if track.frames == address and abs(track.offset + track.slope * frame - hit.at) <= SAME_LINE:
+        if track.frames == address and _passes_through(track, frame, hit.at, hit.variant):
             try_rigid &= track.stage == CANDIDATE and not track.rigid
             try_free &= track.rigid
     if numbers_at(segment.owners)[low] < 0 or not (try_rigid or try_free):
@@ -87,6 +88,11 @@ def propose(
                 slope *= ratio
         if balance > SHIFTED_SEED_EVIDENCE * unit:
             _open(segment, low, hit, best, False, balance / unit, state, tracks)
+
+
+@inner_kernel
+def _passes_through(track: Record, frame: int, at: float, variant: int) -> bool:
+    return abs(track.offset + track.slope * frame - at) <= SAME_LINE and abs(track.variant - variant) <= SAME_PITCH
 
 
 @inner_kernel
@@ -188,7 +194,7 @@ def _place(track: Record, score: float, history: np.ndarray, rules: Record, stat
     place = FROM_START if (track.first - track.opening) * rules.frame_s <= START_SLACK_S else ELSEWHERE
     for other in tracks[: state.tracks]:
         if other.stage >= FOLLOWED and other.frames == track.frames:
-            if abs(other.offset - track.offset + (other.slope - track.slope) * track.next) <= SAME_LINE:
+            if _passes_through(other, track.next, track.offset + track.slope * track.next, track.variant):
                 return -1
             if is_echo(score, _score_during(other, track, history)):
                 return -1

@@ -20,8 +20,8 @@ BASE = 14.5
 BREVITY = 3.0
 TONES = 8.0
 USUAL_TONES = 0.6
-SHIFTED = 3.0
-GROWTH = 0.3  # the best chance match has an exponential tail: it gains about this much for each factor of e
+SHIFTED = 2.5
+GROWTH = 0.45  # the best chance match has an exponential tail: it gains about this much for each factor of e
 FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
 SENSITIVITY_RANGE = 0.25  # `sensitivity` of ±1 moves the evidence needed by this share
 
