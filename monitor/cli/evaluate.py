@@ -106,7 +106,7 @@ def _label(row: "Row") -> str:
 
 def _print_table(title: str, columns: dict[str, dict[str, str]]) -> None:
     columns = {heading: cells for heading, cells in columns.items() if cells}
-    labels = list(max(columns.values(), key=len))
+    labels = dict.fromkeys(label for cells in columns.values() for label in cells)
     lines = [[title, *columns], *([label, *(cells.get(label, "-") for cells in columns.values())] for label in labels)]
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     print_line("")

@@ -35,4 +35,4 @@ def _mean_products(frames: np.ndarray, lag: int) -> np.ndarray:
     return totals / (len(frames) - lag)
 
 
-METHOD = periodicity_method("cpe", "the pitch period, by autocorrelation", score_periods, PERIODS, chance=1.7)
+METHOD = periodicity_method("cpe", "the pitch period, by autocorrelation", score_periods, PERIODS, chance=2.2)

@@ -91,7 +91,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
-    chance=1.9,
+    chance=3.0,
     values=lambda: paper_words(channel_slopes()),
-    comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.25),
+    comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.25, luck=0.6),
 )

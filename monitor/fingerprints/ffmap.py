@@ -72,7 +72,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
-    chance=2.5,
+    chance=3.3,
     values=contour,
-    comparison=Comparison("contour", HOP, phases=1, threshold=0.4),
+    comparison=Comparison("contour", HOP, phases=1, threshold=0.4, luck=2.0),
 )

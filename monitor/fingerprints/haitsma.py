@@ -37,7 +37,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
-    chance=1.7,
+    chance=2.2,
     values=lambda: paper_words(band_slopes()),
-    comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.35),
+    comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.35, luck=0.55),
 )

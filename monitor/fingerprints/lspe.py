@@ -46,4 +46,4 @@ def _fits(frames: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return scores
 
 
-METHOD = periodicity_method("lspe", "the pitch period, by least squares", score_periods, PERIODS, chance=2.0)
+METHOD = periodicity_method("lspe", "the pitch period, by least squares", score_periods, PERIODS, chance=2.6)

@@ -32,7 +32,7 @@ class Comparison:
     """At how many starts within that hop a clip is tried."""
     threshold: float
     """The paper's least score for a match."""
-    luck: float = 0.0
+    luck: float
     """Somewhere in a library, an unrelated clip of t seconds may score up to tanh(luck / √t)."""
 
     def bit_error_rate(self, score: float) -> float | None:
@@ -59,7 +59,7 @@ class Method:
     """The pitch ratio that each variant of `words` undoes. Ascending."""
     tonal: bool = False
     """Whether both extractors give as many columns again, which say what stands out of the frame's spectrum rather
-    than what changes. Changes mostly carry the rhythm, so this tells a faint airing from other music on the same beat."""
+    than what changes. Changes mostly carry the rhythm, so this tells a faint airing from other music on its beat."""
     chance: float = 1.0
     """How widely the agreement of unrelated audio scatters, relative to `cochlear`. Thresholds scale with it."""
     values: Callable[[], Extractor] | None = None

@@ -54,7 +54,7 @@ def periodicity_method(name: str, summary: str, estimator: Estimator, periods: n
         words=changes.words,
         chance=chance,
         values=values,
-        comparison=Comparison("correlation", HOP, phases=8, threshold=0.5),
+        comparison=Comparison("correlation", HOP, phases=8, threshold=0.5, luck=4.0),
         settings={"predictor_floor": PREDICTOR_FLOOR},
     )
 

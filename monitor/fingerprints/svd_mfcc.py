@@ -64,7 +64,7 @@ METHOD = Method(
     stride=_CHANGES.stride,
     contrasts=_CHANGES.contrasts,
     words=_CHANGES.words,
-    chance=2.3,
+    chance=3.3,
     values=lambda: Chain(cepstra(), Framer(BLOCK_FRAMES, BLOCK_FRAMES, _singular_values)),
-    comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=4 * BLOCK_FRAMES, threshold=0.5),
+    comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=4 * BLOCK_FRAMES, threshold=0.5, luck=2.2),
 )

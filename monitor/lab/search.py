@@ -11,7 +11,7 @@ from monitor.fingerprints.stages import moving_average
 from monitor.lab.scan import best_agreement, best_correlation
 from monitor.library.library import Library
 
-FEWEST_ROWS = 8  # a shorter clip correlates with anything
+FEWEST_CHANGES = 8  # a clip whose values change less often has a perfect likeness anywhere
 OVERHANG = 0.1  # the share of a clip that may reach past the end of a shorter reference
 SHORTLIST = 20  # this many of the best references are tried again, at every phase and at other tempos
 TEMPO_STEP = 0.02  # the ends of a 3 s clip are then at most 15 ms off
@@ -40,7 +40,8 @@ def open_search(library: Library, max_shift: float) -> Search:
 
 def comparison_of(method: Method) -> Comparison:
     """A method without a paper is compared by the matcher's words, at Haitsma and Kalker's bit error rate of 0.35."""
-    return method.comparison or Comparison("bits", method.hop * method.stride, method.stride, threshold=1 - 2 * 0.35)
+    by_words = Comparison("bits", method.hop * method.stride, method.stride, threshold=1 - 2 * 0.35, luck=0.3)
+    return method.comparison or by_words
 
 
 class _SlidingSearch:
@@ -87,7 +88,7 @@ class _SlidingSearch:
     def _improve(self, ranking: Ranking, rows: np.ndarray, phases: int, tempo: float, numbers: list[int]) -> None:
         """Keep what the clip scores against these references at this tempo, wherever that is better."""
         picks = np.arange(0, len(rows) - phases + 0.5, phases / tempo).round().astype(int)
-        if len(picks) < FEWEST_ROWS:
+        if np.count_nonzero(np.diff(rows[picks], axis=0)) < FEWEST_CHANGES:
             return
         clip = rows[np.arange(phases)[:, None] + picks]
         for number in numbers:
@@ -123,9 +124,11 @@ class _ContourSearch:
 
 def _unit_contour(track: np.ndarray) -> np.ndarray:
     """A pitch track (rows, 1) at the standard length, with zero mean and unit norm; or zeros, if it is constant."""
-    if len(track) < FEWEST_ROWS:
+    if np.count_nonzero(np.diff(track, axis=0)) < FEWEST_CHANGES:
         return np.zeros(CONTOUR_POINTS)
     smooth = uniform_filter1d(track[:, 0].astype(np.float64), max(1, round(len(track) / CONTOUR_POINTS)))
     contour = CubicSpline(np.linspace(0, 1, len(track)), smooth)(np.linspace(0, 1, CONTOUR_POINTS)).clip(0, HIGHEST_HZ)
     contour -= contour.mean()
-    return contour / np.linalg.norm(contour) if contour.std() >= 1 else np.zeros(CONTOUR_POINTS)  # a tone's is 0 Hz
+    return (
+        contour / np.linalg.norm(contour) if contour.std() >= 1 else np.zeros(CONTOUR_POINTS)
+    )  # a tone wavers by less
