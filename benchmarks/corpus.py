@@ -1,0 +1,35 @@
+"""Public music and speech from Debian's packages, kept as one .npz of 16 kHz recordings for each package."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from monitor.audio.files import read_mono
+
+RATE = 16_000
+MUSIC = ("drascula-music", "singularity-music", "warzone2100-music", "wesnoth-1.16-music")
+SPEECH = tuple(f"asterisk-core-sounds-{language}-g722" for language in ("en", "es", "fr"))
+NOT_SPEECH = ("beep", "tone", "silence", "monkeys")
+
+
+def recordings(folder: Path, packages: tuple[str, ...]) -> Iterator[np.ndarray]:
+    """As float16, to save memory. A package that the folder lacks is fetched with apt-get, not installed."""
+    for package in packages:
+        if not (path := folder / f"{package}.npz").exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            np.savez(path, **_fetch(package))
+        with np.load(path) as stored:
+            names = [name for name in sorted(stored) if package in MUSIC or not any(map(name.count, NOT_SPEECH))]
+            yield from (stored[name] for name in names)
+
+
+def _fetch(package: str) -> dict[str, np.ndarray]:
+    with tempfile.TemporaryDirectory() as work:
+        subprocess.run(["apt-get", "download", package], cwd=work, check=True)
+        subprocess.run(["dpkg-deb", "--extract", *Path(work).glob("*.deb"), work], check=True)
+        files = [path for path in Path(work).rglob("*") if path.suffix in (".ogg", ".opus", ".g722")]
+        files = [path for path in files if not path.is_symlink() and path.stat().st_size]
+        return {f"{path.parent.name}-{path.stem}": read_mono(path, RATE).astype(np.float16) for path in files}

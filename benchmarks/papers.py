@@ -1,0 +1,213 @@
+"""Each paper's headline figures, beside ours and the default method's, as Markdown tables.
+
+    python benchmarks/papers.py FOLDER [PAPER...]
+
+FOLDER keeps the public audio (corpus.py), which is fetched if it is not there.
+"""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import corpus
+import numpy as np
+
+from monitor.cli.output import progress_bar
+from monitor.fingerprints.registry import DEFAULT_METHOD
+from monitor.lab import error_model
+from monitor.lab.attacks import CLEAN, PAPERS
+from monitor.lab.evaluation import RATE, Contestant, Query, compete
+from monitor.lab.trials import Trials
+
+SEED = 1
+PERIODICITY_METHODS = ("lspe", "cpe", "svd-mfcc", DEFAULT_METHOD)
+MUSIC_EXCERPTS, SENTENCES = 650, 900
+
+# Percent of 2,302 music excerpts identified by LSPE, CPE and SVD-MFCC, by the query's seconds.
+PAPER_BY_LENGTH = {1: (66.5, 75.1, 76), 2: (82.6, 88.4, 95), 3: (95.5, 96.5, 99), 4: (98.2, 99.8, 99.9), 5: (100,) * 3}
+# The lowest and highest bit error rate of the cochlear paper's three pieces. Its 0.544 under noise is left out: the
+# paper's own text contradicts it.
+PAPER_BER = {
+    "mp3-128k": (0.072, 0.114),
+    "mp3-32k": (0.106, 0.126),
+    "compand": (0.067, 0.105),
+    "fade-3dB": (0.009, 0.012),
+    "fade+3dB": (0.011, 0.016),
+    "band-pass": (0.019, 0.049),
+    "stereo-delay": (0.067, 0.112),
+    "distortion": (0.025, 0.032),
+    "echo": (0.063, 0.095),
+    "equaliser": (0.075, 0.091),
+    "denoise": (0.052, 0.097),
+    "noise-30dB": (0.070, 0.109),
+    "pitch-10%": (0.150, 0.209),
+    "pitch+10%": (0.150, 0.209),
+    "tempo-10%": (0.174, 0.212),
+    "tempo+10%": (0.174, 0.212),
+    "silences": (0.466, 0.526),
+}
+
+
+def table(title: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n{title}\n")
+    for cells in (heads, ["---"] * len(heads), *rows):
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+def run(methods: Sequence[str], audio: list[np.ndarray], queries: list[Query], max_shift: float) -> dict[str, Trials]:
+    named = {str(number): recording for number, recording in enumerate(audio)}
+    contestants = [Contestant(method, named, max_shift) for method in methods]
+    with progress_bar(", ".join(methods)) as advance:
+        return compete(contestants, audio, queries, SEED, advance)
+
+
+def music(folder: Path, count: int, seconds: float) -> list[np.ndarray]:
+    """Excerpts that do not overlap, spread as evenly over the tracks as their lengths allow."""
+    rng, ranked = np.random.default_rng(SEED), []
+    for track in corpus.recordings(folder, corpus.MUSIC):
+        size = round(seconds * RATE)
+        pieces = rng.permutation(track[: len(track) // size * size].reshape(-1, size))
+        level = track[::16].std(dtype=np.float32)
+        ranked += enumerate(piece for piece in pieces if piece[::16].std(dtype=np.float32) > 0.1 * level)
+    return [piece.astype(np.float32) for _, piece in sorted(ranked, key=lambda entry: entry[0])[:count]]
+
+
+def sentences(folder: Path) -> list[np.ndarray]:
+    """Spoken prompts, strung together and cut to 3.5 s."""
+    talk, size = np.concatenate(list(corpus.recordings(folder, corpus.SPEECH)), dtype=np.float32), round(3.5 * RATE)
+    return list(talk[: SENTENCES * size].reshape(-1, size))
+
+
+def among(trials: Trials, chosen: np.ndarray, references: np.ndarray) -> Trials:
+    """The chosen queries, as if the library held only these references (ascending)."""
+    kept = trials[chosen & np.isin(trials.sources, references)]
+    return Trials(kept.scores[:, references], np.searchsorted(references, kept.sources))
+
+
+def periodicity(folder: Path) -> None:
+    audio, attacks = music(folder, MUSIC_EXCERPTS, 6) + sentences(folder), list(PAPERS["periodicity"])
+    mixed = np.arange(len(audio))
+    songs, speech = np.split(mixed, [MUSIC_EXCERPTS])
+    plan = [(source, attacks[source % len(attacks)]) for source in mixed] + [(source, CLEAN) for source in mixed[::4]]
+    queries = [Query(source, 3 if source < MUSIC_EXCERPTS else 1.5, attack) for source, attack in plan]
+    results = run(PERIODICITY_METHODS, audio, queries, max_shift=6)
+    attack_of = np.array([query.attack for query in queries])
+    attacked, few = attack_of != CLEAN, np.concatenate([songs[:100], speech[:100]])
+
+    def row(label, paper, figure, chosen, references, style=".1f"):
+        parts = [among(trials, chosen, references) for trials in results.values()]
+        beside = [f" ({each})" for each in paper] + [""] * (len(parts) - len(paper))
+        cells = [f"{figure(part):{style}}{theirs}" for part, theirs in zip(parts, beside, strict=True)]
+        return [label, str(len(parts[0])), *cells]
+
+    def identified(trials):
+        return 100 * trials.identified.mean()
+
+    def at_equal_errors(trials):
+        return 100 - 100 * trials.equal_error_rate()
+
+    def at_one_percent(trials):
+        return 100 * trials.verified(0.01)
+
+    heads, mp3 = ["Test", "Queries", *PERIODICITY_METHODS], attack_of == "mp3-32k"
+    rows = [
+        row("200 mixed, clean", (100, 99.5, 100), identified, ~attacked, few),
+        row("200 mixed, attacked", (99, 98.9, 99.2), identified, attacked, few),
+        row("650 music, clean", (100, 99.84, 99.84), identified, ~attacked, songs),
+        row("650 music, attacked", (99.4, 99.8, 99.78), identified, attacked, songs),
+        row("900 speech, clean", (98.15, 98, 100), identified, ~attacked, speech),
+        row("900 speech, attacked", (96.1, 94.5, 98.1), identified, attacked, speech),
+        row("1,550 mixed, clean", (96, 95.6, 96.7), identified, ~attacked, mixed),
+        row("1,550 mixed, attacked", (89.1, 88.3, 90.2), identified, attacked, mixed),
+        row("Verified at equal errors, speech", (99.08, 99.05, 99.13), at_equal_errors, attacked, speech),
+        row("Verified at equal errors, music", (99.32, 99.73, 99.73), at_equal_errors, attacked, songs),
+        row("Verified at equal errors, mixed", (97.1, 96.9, 97.2), at_equal_errors, attacked, mixed),
+        row("Verified at 1% false acceptance, speech", (98.48, 98, 99.18), at_one_percent, attacked, speech),
+        row("Verified at 1% false acceptance, music", (99.46, 100, 100), at_one_percent, attacked, songs),
+        row("Verified at 1% false acceptance, mixed", (97.8, 97.7, 98.1), at_one_percent, attacked, mixed),
+        row("Least similarity after MP3", (0.828, 0.848, 0.982), lambda each: each.genuine.min(), mp3, mixed, ".3f"),
+        row("Mean similarity after MP3", (0.911, 0.92, 0.993), lambda each: each.genuine.mean(), mp3, mixed, ".3f"),
+    ]
+    table("Periodicity and SVD-MFCC: % identified or verified, with the paper's figure in brackets.", heads, rows)
+    kinds = [row(attack, (), identified, attack_of == attack, mixed, ".0f") for attack in attacks]
+    table("The same by attack: % identified among the 1,550.", heads, kinds)
+    by_length(folder, attacks)
+
+
+def by_length(folder: Path, attacks: list[str]) -> None:
+    audio, rng = music(folder, 2302, 6), np.random.default_rng(SEED)
+    queries = [Query(rng.integers(len(audio)), length, attack) for length in PAPER_BY_LENGTH for attack in attacks * 3]
+    results, rows = run(PERIODICITY_METHODS, audio, queries, max_shift=6), []
+    for length, paper in PAPER_BY_LENGTH.items():
+        chosen = [query.seconds == length for query in queries]
+        ours = [f"{100 * trials[chosen].identified.mean():.0f}" for trials in results.values()]
+        rows.append([f"{length} s", str(sum(chosen)), *map("{} ({})".format, ours, paper), ours[-1]])
+    table(f"% identified among {len(audio):,} music excerpts, attacked.", ["Query", "Queries", *results], rows)
+
+
+def cochlear(folder: Path) -> None:
+    audio = music(folder, 30, 6)
+    queries = [Query(source, 3, attack) for attack in PAPER_BER for source in range(len(audio))]
+    rigid = run(["ear", "haitsma"], audio, queries, max_shift=0)
+    shifted = run(["ear", DEFAULT_METHOD], audio, queries, max_shift=10)
+    columns, rows = [rigid["ear"], shifted["ear"], rigid["haitsma"], shifted[DEFAULT_METHOD]], []
+    for attack, (least, most) in PAPER_BER.items():
+        chosen = [query.attack == attack for query in queries]
+        ours = [f"{(1 - trials[chosen].genuine.mean()) / 2:.3f}" for trials in columns]
+        rows.append([attack, f"{least:.3f}–{most:.3f}", *ours])
+    rows.append(["other pieces", "0.455–0.474", *(f"{(1 - trials.impostor.mean()) / 2:.3f}" for trials in columns)])
+    heads = ["Attack", "Paper", "ear", "ear, tempo searched", "haitsma", DEFAULT_METHOD]
+    table(f"The cochlear hash: mean bit error rate of 3 s from each of {len(audio)} pieces.", heads, rows)
+
+
+def ffmap(folder: Path) -> None:
+    rng = np.random.default_rng(SEED)
+    tracks = [track for track in corpus.recordings(folder, corpus.MUSIC) if len(track) >= 40 * RATE][:100]
+    audio = [track[: 120 * RATE].astype(np.float32) for track in tracks]
+    shifts = [attack for attack in PAPERS["ffmap"] if "noise" not in attack]
+    noises = [f"{speed}noise-{snr_db}dB" for speed in ("speed-5%+", "", "speed+5%+") for snr_db in (0, 10, 30)]
+    queries = [Query(source, 5, name) for name in shifts + noises for source in rng.choice(len(audio), 12, False)]
+    results, rows = run(["ffmap", DEFAULT_METHOD], audio, queries, max_shift=30), []
+    for attack in shifts + noises:
+        ours, default = (trials[[query.attack == attack for query in queries]] for trials in results.values())
+        answered = ours.scores.max(axis=1) >= 0.4
+        right = np.sum(answered & ours.identified)
+        counts = f"{right}/{answered.sum()}", f"{right}/{len(ours)}", f"{ours.genuine.mean():.2f}"
+        paper = "100%" if attack.startswith("tempo") else "a plot only"
+        rows.append([attack, paper, *counts, f"{default.identified.sum()}/{len(default)}"])
+    heads = ["Attack", "Paper's precision", "Precision", "Recall", "Mean r", f"{DEFAULT_METHOD}, from 5 s"]
+    table(f"FFMAP: copies of {len(audio)} songs (up to 2 minutes of each), at the threshold of 0.4.", heads, rows)
+
+
+def haitsma(folder: Path) -> None:
+    cases = {f"noise at {snr_db} dB": {"snr_db": snr_db} for snr_db in (0, 10, 20, 30)}
+    cases |= {f"{hops} hops late": {"shift_hops": hops} for hops in (0.125, 0.25, 0.5)}
+    rows = [
+        [label, f"{error_model.bit_error_rate(error_model.Bit(), **case):.4f}", f"{error_model.simulate(**case):.4f}"]
+        for label, case in cases.items()
+    ]
+    table("The Haitsma-Kalker hash: bit error rate on white noise.", ["Case", "Paper's model", "Our extractor"], rows)
+
+
+def authentication(folder: Path) -> None:
+    list(corpus.recordings(folder, corpus.MUSIC + corpus.SPEECH))  # fetches what is missing
+    print("\nAuthentication. The paper rejects 0.44% of benign copies and passes 0.38% of edited ones.\n", flush=True)
+    subprocess.run([sys.executable, Path(__file__).with_name("authentication.py"), folder, "--attacks=4"], check=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (periodicity, cochlear, ffmap, haitsma, authentication)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("papers", nargs="*", metavar="PAPER", help=f"default: all of {', '.join(parts)}")
+    args = parser.parse_args()
+    if unknown := set(args.papers) - set(parts):
+        parser.error(f"no such paper: {', '.join(unknown)}")
+    for paper in args.papers or parts:
+        parts[paper](args.folder)
+
+
+if __name__ == "__main__":
+    main()
