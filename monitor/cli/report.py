@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
     from monitor.events.reader import LogReader
     from monitor.reports.report import Selection, build_report
     from monitor.reports.schedule import Schedule
+    from monitor.service.references import references_folder
 
     config = config_from(args)
     _check(args, config)
@@ -67,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
     selection = Selection(_period(args, zone), args.stream, args.reference, args.advertiser)
     schedule = args.against and Schedule(args.against, 60 * args.tolerance, args.min_coverage, args.date_order)
     with LogReader(config.log) as log:
-        report = build_report(log, _refs(args, config), selection, zone, schedule)
+        report = build_report(log, references_folder(config, named=args.index is not None), selection, zone, schedule)
     _write(report, args, config)
     return 0
 
@@ -87,15 +88,6 @@ def _check(args: argparse.Namespace, config: Config) -> None:
                 raise UsageError(f"--output would overwrite {source}, which the report is made from")
     if args.output and args.output.suffix.lower() in (".xlsx", ".xls", ".pdf"):
         raise UsageError(f"--output cannot be {args.output.suffix}; Excel opens a .csv, and a browser prints an .html")
-
-
-def _refs(args: argparse.Namespace, config: Config) -> Path:
-    """The folder with the catalogue."""
-    if args.index is None:
-        return config.refs
-    from monitor.library.library import Library
-
-    return Library.open(args.index).folder or config.refs
 
 
 def _period(args: argparse.Namespace, zone: tzinfo) -> Span:

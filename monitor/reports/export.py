@@ -3,7 +3,6 @@
 import csv
 import json
 from collections.abc import Iterable, Sequence
-from datetime import datetime, tzinfo
 from operator import attrgetter
 from typing import NamedTuple, TextIO
 
@@ -32,10 +31,13 @@ def _airings(report: Report) -> Sheet:
     fields = (*_AIRING_FIELDS, *_PROOF_FIELDS)
     own = ["started_at", *fields, "local_time", *(["status", "booked_at"] if report.schedule else [])]
     described = report.catalogue_columns()
-    values = attrgetter(*fields)
+    values, iso = attrgetter(*fields), report.clock.iso
 
     def line(row: Row) -> list[object]:
-        started_at, booked_at = _iso(row.started_at, report.zone), _iso(row.booked_at, report.zone)
+        started_at, booked_at = (
+            iso(row.started_at) if row.started_at else None,
+            iso(row.booked_at) if row.booked_at else None,
+        )
         shown = started_at or booked_at
         local_time = shown and f"{shown[:10]} {shown[11:19]}"  # spreadsheets take no offset
         booking = (row.status, booked_at) if report.schedule else ()
@@ -48,14 +50,14 @@ def _totals(report: Report, by: Sequence[str]) -> Sheet:
     statuses = STATUSES if report.schedule else ()
     lines = (
         [*key, total.airings, total.duration, *(total.statuses[status] for status in statuses)]
-        for key, total in totals(report.rows, by, report.zone).items()
+        for key, total in totals(report.rows, by, report.clock).items()
     )
     return Sheet([*by, "airings", "duration", *statuses], lines)
 
 
 def _outages(report: Report) -> Sheet:
     lines = (
-        [_iso(span.start, report.zone), _iso(span.end, report.zone), stream, round(span.seconds, 3), reason]
+        [*map(report.clock.iso, span), stream, round(span.seconds, 3), reason]
         for stream, span, reason in report.outages()
     )
     return Sheet(["started_at", "ended_at", "stream", "duration", "reason"], lines)
@@ -79,7 +81,3 @@ def write_csv(sheet: Sheet, out: TextIO, separator: str = ",") -> None:
     writer = csv.writer(out, delimiter=separator)
     writer.writerow(map(cell, sheet.columns))
     writer.writerows(map(cell, line) for line in sheet.lines)
-
-
-def _iso(moment: float | None, zone: tzinfo) -> str | None:
-    return datetime.fromtimestamp(round(moment, 3), zone).isoformat(timespec="milliseconds") if moment else None

@@ -10,6 +10,7 @@ from pathlib import Path
 from monitor.errors import MonitorError
 from monitor.events.reader import LogReader
 from monitor.reports.airings import read_airings, references_aired
+from monitor.reports.clock import Clock
 from monitor.reports.outages import Hearing, History, Outage
 from monitor.reports.rows import Row, Span
 from monitor.reports.schedule import Schedule
@@ -36,7 +37,7 @@ class Selection:
 @dataclass(frozen=True)
 class Report:
     selection: Selection
-    zone: tzinfo
+    clock: Clock
     schedule: Schedule | None
     rows: list[Row]
     streams: dict[str, Hearing]
@@ -80,7 +81,7 @@ def build_report(
     _describe(rows, catalogue)
     if selection.advertisers:
         rows = _of_advertisers(rows, selection.advertisers, catalogue)
-    return Report(selection, zone, schedule, rows, history.hearings(_covered(history, selection, streams, rows)))
+    return Report(selection, Clock(zone), schedule, rows, history.hearings(_covered(history, selection, streams, rows)))
 
 
 def _load_catalogue(refs: Path) -> Catalogue:

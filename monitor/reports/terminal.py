@@ -10,17 +10,15 @@ from monitor.reports.tabulate import Column
 from monitor.reports.totals import total
 from monitor.text import printable
 
-_DESCRIBED = ("title", "advertiser", "artist")  # a terminal has no room for the whole catalogue
-
 
 def report_lines(report: Report, by: Sequence[str], only_outages: bool) -> Iterator[str]:
     """The rows, or their totals `by` some groupings, and then when each stream was not heard."""
-    period = tabulate.describe_period(report.selection.period, report.zone)
+    period = tabulate.describe_period(report.selection.period, report.clock)
     yield printable("; ".join([period, *report.selection.terms]))
     if not only_outages:
         yield ""
         if report.rows:
-            yield from _align(tabulate.totals_table(report, by) if by else tabulate.airings_table(report, _DESCRIBED))
+            yield from _align(tabulate.totals_table(report, by) if by else tabulate.airings_table(report))
             yield ""
         yield tabulate.describe_total(total(report.rows))
     yield ""

@@ -1,11 +1,10 @@
 """Sums over a report's rows."""
 
-import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, tzinfo
 
+from monitor.reports.clock import Clock
 from monitor.reports.rows import Row
 
 GROUPINGS = ("reference", "advertiser", "stream", "day")
@@ -23,18 +22,18 @@ def total(rows: Sequence[Row]) -> Total:
     return Total(len(durations), round(sum(durations), 3), Counter(row.status for row in rows))
 
 
-def totals(rows: Iterable[Row], by: Sequence[str], zone: tzinfo) -> dict[tuple[str, ...], Total]:
-    """A total for each value of the groupings `by`, in order. Days are those of `zone`."""
-    keys = [_key(grouping, zone) for grouping in by]
+def totals(rows: Sequence[Row], by: Sequence[str], clock: Clock) -> dict[tuple[str, ...], Total]:
+    """A total for each value of the groupings `by`, in order."""
+    keys = zip(*(map(_key(grouping, clock), rows) for grouping in by), strict=True)
     groups = defaultdict(list)
-    for row in rows:
-        groups[tuple([key(row) for key in keys])].append(row)
+    for key, row in zip(keys, rows, strict=True):
+        groups[key].append(row)
     return {key: total(groups[key]) for key in sorted(groups)}
 
 
-def _key(grouping: str, zone: tzinfo) -> Callable[[Row], str]:
+def _key(grouping: str, clock: Clock) -> Callable[[Row], str]:
     if grouping == "day":
-        return lambda row: datetime.fromtimestamp(row.time, zone).date().isoformat() if row.time > -math.inf else ""
+        return lambda row: clock.day(time) if (time := row.booked_at or row.started_at) else ""
     if grouping in ("reference", "stream"):
         return lambda row: getattr(row, grouping)
     return lambda row: row.meta.get(grouping, "")

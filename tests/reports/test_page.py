@@ -11,7 +11,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from monitor.audio import synth
 from monitor.reports import page
-from monitor.service.evidence import CLIP_RATE, encode_clip
+from monitor.service.evidence import RATE, encode_clip
 from tests.support.logs import airing, gap, write_log
 
 HOSTILE = "<script>document.title = 'run'</script>\"><img src=x>"
@@ -45,7 +45,7 @@ def write_page(report):
     write_log(Path("state/airings.db"), events, heard)
     Path("config.toml").write_text('[evidence]\nfolder = "clips"\n')
     Path("clips/day").mkdir(parents=True)
-    Path("clips/day/1.opus").write_bytes(encode_clip(synth.tune(1, 4, CLIP_RATE)))
+    Path("clips/day/1.opus").write_bytes(encode_clip((synth.tune(1, 4, RATE) * 2**14).astype("int16")))
     return lambda: report("--output", "page.html", "--title", HOSTILE).err
 
 
@@ -69,7 +69,7 @@ def test_the_page_in_a_browser(browser, write_page):
     shares = [(outage["x"] - lane["x"]), outage["width"], last["x"] - lane["x"]]
     assert [share / lane["width"] for share in shares] == pytest.approx([0.25, 0.25, 0.75], abs=0.005)
 
-    (heading,) = (button for button in find("#airings th button") if button.text == "Duration")
+    (heading,) = (each for each in find("#airings th") if each.text == "Duration")
     heading.click()
     assert durations() == ["9.0 s", "30.0 s", "1 min 40 s"]
     heading.click()

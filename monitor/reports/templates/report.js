@@ -5,8 +5,8 @@ function compare(a, b) {
   return "value" in a.dataset ? a.dataset.value - b.dataset.value : collator.compare(a.textContent, b.textContent);
 }
 
-for (const button of document.querySelectorAll("th button")) {
-  const heading = button.parentElement;
+for (const heading of document.querySelectorAll("th[tabindex]")) {
+  heading.addEventListener("keydown", ({ key }) => key === "Enter" && heading.click());
   heading.addEventListener("click", () => {
     const sign = heading.ariaSort === "ascending" ? -1 : 1;
     for (const other of heading.parentElement.cells) other.ariaSort = null;

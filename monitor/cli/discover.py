@@ -1,0 +1,74 @@
+"""Find audio of 5 s or more that repeats within or across recordings, and is not yet a reference."""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor.cli.flags import add_flags, config_from
+from monitor.cli.index import update_index
+from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.wording import clock
+from monitor.text import counted, logger
+
+if TYPE_CHECKING:
+    from monitor.matching.detector import Detector
+    from monitor.reports.discovery.search import Repeat
+
+EXAMPLES = """
+monitor discover monday.mp3 tuesday.mp3
+monitor discover logger/*.mp3 --export found     then listen, rename and move to refs/
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="recordings")
+    parser.add_argument("--export", type=Path, metavar="FOLDER", help="write a clip of each item there")
+    add_flags(parser, "config", "index", "method", "max-shift", "json")
+
+
+def run(args: argparse.Namespace) -> int:
+    from monitor.reports.discovery.search import discover, export
+
+    if args.export:
+        args.export.mkdir(parents=True, exist_ok=True)  # fail now, not after the search
+    detector, failed = _known_references(args)
+    with progress_bar("Listening") as advance:
+        repeats, errors = discover(args.files, detector, advance)
+    for error in errors:
+        logger.error("%s", error)
+    clips = export([repeat.example for repeat in repeats], args.export) if args.export else {}
+    for number, repeat in enumerate(repeats, 1):
+        (_print_json if args.json else _print_lines)(number, repeat, clips.get(repeat.example))
+    (logger.info if args.json else print_line)(f"Found {counted(len(repeats), 'repeating item')}.")
+    return 1 if errors or failed else 0
+
+
+def _known_references(args: argparse.Namespace) -> "tuple[Callable[[int], Detector] | None, bool]":
+    """What makes a Detector of the references, if there are any, and whether some could not be indexed."""
+    from monitor.matching.detector import Detector
+    from monitor.service.references import open_library, references_folder
+
+    config, failed = config_from(args), False
+    if args.index is None:
+        if (folder := references_folder(config, named=False)).is_dir():
+            failed = bool(update_index(config, folder).errors)
+        elif not config.index.exists():
+            return None, False
+    library, matching = open_library(config), config.matching
+    detector = partial(Detector, library, max_shift=matching.max_shift, sensitivity=matching.sensitivity)
+    return detector if library.references else None, failed
+
+
+def _print_json(number: int, repeat: "Repeat", clip: Path | None) -> None:
+    occurrences = [{"file": str(file), "start": start, "end": end} for file, start, end in repeat.occurrences]
+    duration = round(repeat.example.end - repeat.example.start, 3)
+    print_json({"item": number, "duration": duration, "clip": clip and str(clip), "occurrences": occurrences})
+
+
+def _print_lines(number: int, repeat: "Repeat", clip: Path | None) -> None:
+    about = f"{repeat.example.end - repeat.example.start:.1f} s, {counted(len(repeat.occurrences), 'time')}"
+    print_line(f"Item {number}: {about}" + (f", saved as {clip}" if clip else ""))
+    for file, start, end in repeat.occurrences:
+        print_line(f"  {clock(start, 1):>10} to {clock(end, 1):>10}  {file}")
