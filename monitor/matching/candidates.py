@@ -161,7 +161,7 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
         state.serial += 1
         track.stage, track.serial, track.rigid = FOLLOWED, state.serial, False
     elif evidence < HOPELESS * needed or track.next == track.length or state.now > track.patience:
-        track.stage = MISSED if track.reference == rules.explained or rules.explained == -2 else FREE
+        track.stage = MISSED if track.reference == rules.explained else FREE
     state.news |= track.stage in (FOLLOWED, MISSED)
 
 
@@ -221,16 +221,28 @@ def _resumes(track: Record, other: Record, rules: Record) -> bool:
 
 @inner_kernel
 def _tonal_agreement(track: Record, history: np.ndarray, rules: Record) -> float:
-    """How many of the reference's partials stand out in the stream too, from -1 to 1."""
-    if len(history) == rules.variants:
+    """How many of the reference's partials stand out in the stream too, from -1 to 1.
+
+    Each block counts by how well its changes agree, since talk that hides the one hides the other.
+    """
+    if len(history) == rules.variants or track.recent <= 0:
         return USUAL_TONES
     partials, ring = words_at(track.partials), history[rules.variants + track.variant]
-    balance = bits = 0
+    balance = bits = 0.0
     for block in range(track.first // BLOCK, track.next // BLOCK):
         at = track.offset + track.slope * block * BLOCK
         a, b, c = word_at(ring, at), word_at(ring, at + 1.5 * track.slope), word_at(ring, at + 3 * track.slope)
         block_balance, block_bits = agreement(~(a & b | a & c | b & c), partials[block])
-        balance, bits = balance + block_balance, bits + block_bits
+        changes = sweep(
+            frames_at(track.frames),
+            history[track.variant],
+            track.offset,
+            track.slope,
+            block * BLOCK,
+            (block + 1) * BLOCK,
+        )
+        weight = max(changes[0] / (changes[1] + 1) / track.recent, 0.0)
+        balance, bits = balance + weight * block_balance, bits + weight * block_bits
     return (balance + FEW_PARTIALS * USUAL_TONES) / (bits + FEW_PARTIALS)
 
 

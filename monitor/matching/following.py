@@ -34,6 +34,8 @@ def follow(
         end = heard_frames(track, history, state.now)[1]
     if end > track.next and track.unheard == 0:
         _weigh_pitches(track, history, rules, track.next, end)
+    track.latest = 0.0
+    count = end - track.next
     while track.next < end and state.rows < len(rows):
         row = rows[state.rows]
         fill_row(row, track, history, track.next)
@@ -41,13 +43,19 @@ def follow(
         track.next += 1
         track.unheard += row.bits > 0
         track.recent += rules.frame_s / RECENT_S * (row.balance - track.recent * row.bits) / MASK_BITS
+        track.latest += row.balance / MASK_BITS / count
         track.rise = max(track.rise + row.balance - HEARD_SHARE * row.bits, 0.0)
         if track.rise > HEARD_BITS * rules.chance**2:
             track.rise, track.unheard = 0.0, 0
     if track.next >= track.length or track.unheard > rules.hold:
         track.stage = OVER
     for other in tracks[: state.tracks]:
-        if other.stage == FOLLOWED and other.frames == track.frames and is_echo(track.recent, other.recent):
+        if (
+            other.stage == FOLLOWED
+            and other.frames == track.frames
+            and other.serial < track.serial
+            and is_echo(track.recent, other.recent)
+        ):
             track.stage = OVER
 
 
@@ -72,8 +80,20 @@ def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, all_rules: np
     track, rules = tracks[slot], all_rules[0]
     oldest = min(heard_frames(track, history, now)[0], track.first)
     rows = np.empty(track.next - oldest, ROW)
-    for n in range(len(rows)):
-        fill_row(rows[n], track, history, oldest + n)
+    line, stretch = (track.variant, track.offset, track.slope), int(FIT_EVERY_S / rules.frame_s)
+    for frame in range(track.next - 1, oldest - 1, -1):
+        if frame < track.first and (track.first - 1 - frame) % stretch == 0:
+            first = max(frame - stretch, oldest)
+            fit(
+                track,
+                history,
+                rules,
+                first,
+                min(first + int(FIT_S / rules.frame_s), track.next),
+                INERTIA * rules.chance,
+            )
+        fill_row(rows[frame - oldest], track, history, frame)
+    track.variant, track.offset, track.slope = line
     track.rise, track.unheard, track.variant_sum = 0.0, 0, 0.0
     for side in range(3):
         track.by_pitch[side] = 0

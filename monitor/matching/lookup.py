@@ -17,11 +17,7 @@ BATCH_FRAMES = 16
 
 # A shifted variant looks each slot up only in every few frames: an odd number, to meet both phases of a stride.
 # Stations mostly speed up by 1 to 3%, so the nearest variants look more often.
-NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 9
-
-# Common sounds crowd into few keys. A key with more than `NARROW` frames is lengthened by these steps, and if it is
-# still crowded, as by many versions of one spot, each look-up takes a different sample.
-LENGTHEN_BITS = 1
+NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 7
 
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.
@@ -82,7 +78,11 @@ def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: 
 
 @inner_kernel
 def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn: int) -> int:
-    """Fill `found` with the segment's postings that have the keys. Returns how many. `turn` varies the samples."""
+    """Fill `found` with the segment's postings that have the keys. Returns how many.
+
+    Common sounds crowd into few keys. A key with more than `NARROW` postings is lengthened, and if it stays crowded, as
+    by many versions of one spot, each `turn` takes a different sample.
+    """
     directory, postings, listed = table_at(segment.directory), table_at(segment.postings), segment.directory_bits
     for lookup in lookups:
         prefetch(directory, lookup.key >> (KEY_BITS - listed))
@@ -99,7 +99,7 @@ def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn:
         while bits >= 0:
             rest = (1 << (FRAME_BITS + max(TAG_BITS - bits, 0))) - 1
             first, end = _between(postings, first, end, tag & ~rest, tag | rest)
-            bits = bits + LENGTHEN_BITS if end - first > NARROW and bits < TAG_BITS else -1
+            bits = bits + 1 + (end - first > 3 * NARROW) if end - first > NARROW and bits < TAG_BITS else -1
         if end - first > NARROW:
             first += (turn + n) * NARROW % (end - first - NARROW + 1)
         copy_labelled(postings, first, n, found, count)

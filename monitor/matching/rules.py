@@ -15,26 +15,32 @@ from monitor.library.keys import KEY_BITS, SLOT_BITS
 from monitor.library.library import Library
 from monitor.matching.records import Record, record_type
 
-# The evidence needed is BASE + BREVITY / √seconds + GROWTH · ln(hypotheses / FEW_HYPOTHESES).
-BASE = 14.5
-BREVITY = 3.0
-TONES = 8.0
-USUAL_TONES = 0.6
-SHIFTED = 2.5
-GROWTH = 0.45  # the best chance match has an exponential tail: it gains about this much for each factor of e
+# The parts of `needed_evidence`.
+BASE = 13.5  # what other music on the same beat and samples reaches
+TONES = 7.0  # off, if all the reference's partials are there too: such music has other notes
+BREVITY, TONELESS_BREVITY = 3.0, 7.0  # over √seconds. One speaker's words resemble each other for about a second
+SHIFTED = 2.0  # a free tempo and pitch bend a resemblance into a better one
+GROWTH = 0.6  # the best chance match has an exponential tail: it gains this for each factor of e in hypotheses
 FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
-SENSITIVITY_RANGE = 0.25  # `sensitivity` of ±1 moves the evidence needed by this share
+SENSITIVITY_RANGE = 0.25  # a `sensitivity` of ±1 moves the whole by this share
+
+USUAL_TONES = 0.75  # taken for granted where there are no partials to compare
+LEAST_TONES = 0.25  # a shared drum loop gathers evidence for as long as it plays, but never this
+SURE_TONES = 0.85
 
 # A word, a drum hit or a sound effect can be shared note for note, so evidence must also last. Most airings begin at
-# the reference's start, and few chance matches do.
-SUPPORT_FROM_START_S = 0.6
+# the reference's start, and few chance matches do. A start that sounds only similar has to last longer.
+SUPPORT_INTACT_S, INTACT_CORE = 0.6, 0.75
+SUPPORT_DISTURBED_S = 0.95
 SUPPORT_ELSEWHERE_S = 1.25
 SUPPORT_RESUMED_S = 0.4
 SUPPORT_SHARE = 0.6  # of a reference too short for these
 
-# Noise and talk spare the loudest bits of what really airs. Other words over the same music hit those bits hardest.
+# Noise and talk spare the loudest bits of what really airs, so its core agrees better than the rest: by half again when
+# little agrees. Other words over the same music hit the core hardest. If the partials are all there, no other voice is
+# speaking, and the core may lag: a transmitter distorts loud bass.
 CORE_LEAD = 0.5
-SURE_TONES, CORE_SHARE = 0.85, 0.8
+CORE_LAG = 0.8
 LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
 SUPPORT_WITHOUT_CORE_S = 3.0
 
@@ -43,13 +49,14 @@ HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 # Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
 # faint as well, so their keys are longer.
 SHORTEST_KEY, LONGEST_KEY = 12, 24
-SHIFTED_KEY_EXTRA = 3
+SHIFTED_KEY_EXTRA = 2
 
-PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY = range(4)
+PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY, BEAT_ONLY = range(5)
 REASONS = {
     TOO_WEAK: "too little evidence",
     TOO_BRIEF: "the agreement was too brief",
     BED_ONLY: "the background agreed, but not the foreground",
+    BEAT_ONLY: "the rhythm agreed, but not the notes",
 }
 
 RULES = record_type(
@@ -105,15 +112,8 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
     return np.array([tuple(fields[name] for name in RULES.names or ())], RULES)
 
 
+# Where a candidate's evidence begins: at the reference's start, anywhere, or where a confirmed track left off.
 FROM_START, ELSEWHERE, RESUMED = range(3)
-
-
-@inner_kernel
-def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool, tones: float) -> float:
-    hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
-    tries = math.log(max(hypotheses / FEW_HYPOTHESES, 1.0))
-    shifted = 0.0 if rigid else SHIFTED
-    return rules.strictness * (BASE + BREVITY / math.sqrt(seconds) + GROWTH * tries + shifted - TONES * max(tones, 0.0))
 
 
 class Tally(NamedTuple):
@@ -127,13 +127,34 @@ class Tally(NamedTuple):
 
 
 @inner_kernel
+def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool, tones: float) -> float:
+    """`tones` is how well the partials agree, up to 1."""
+    tones = max(tones, 0.0)
+    hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
+    tries = GROWTH * math.log(max(hypotheses / FEW_HYPOTHESES, 1.0)) + (0.0 if rigid else SHIFTED)
+    brevity = (BREVITY + TONELESS_BREVITY * (1 - tones)) / math.sqrt(seconds)
+    return rules.strictness * (BASE - TONES * tones + brevity + tries)
+
+
+@inner_kernel
 def broken_rule(track: Record, rules: Record, place: int, tones: float, strongest: Tally, widest: Tally) -> int:
     """For a candidate with enough evidence, given the stretch that has it and the whole stretch that agrees at all."""
-    whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
+    if tones < LEAST_TONES:
+        return BEAT_ONLY
     support_s = strongest.support * rules.frame_s
-    if support_s < min((SUPPORT_FROM_START_S, SUPPORT_ELSEWHERE_S, SUPPORT_RESUMED_S)[place], whole_s):
+    whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
+    if support_s < min(_needed_support(place, tones, strongest.core_score), whole_s):
         return TOO_BRIEF
     if widest.core_share < LEAST_CORE_SHARE:
         return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
-    ratio = CORE_SHARE if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
+    ratio = CORE_LAG if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
     return BED_ONLY if widest.core_score < ratio * widest.score else PASSED
+
+
+@inner_kernel
+def _needed_support(place: int, tones: float, core_score: float) -> float:
+    if place == RESUMED:
+        return SUPPORT_RESUMED_S
+    if place == FROM_START and core_score >= INTACT_CORE:
+        return SUPPORT_INTACT_S
+    return SUPPORT_DISTURBED_S if place == FROM_START and tones >= USUAL_TONES else SUPPORT_ELSEWHERE_S

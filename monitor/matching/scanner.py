@@ -16,6 +16,10 @@ HISTORY_S = 30.0  # how far back the start of an airing that is found late can b
 MOST_TRACKS = 256  # room for a hundred versions of one spot
 ROWS_HELD = 4096  # Python collects the rows once there are so many
 
+# While a track agrees this clearly nothing else can be audible, and its rivals have had time to be found. The search
+# then rests, but for every few steps.
+CLEAR, SETTLED_S, RESTING_STEPS = 0.6, 2.0, 4
+
 
 class Scanner:
     """One stream's words, tracks and rows. Each confirmed track is mirrored by a `Trail`."""
@@ -169,10 +173,15 @@ def _scan(
             state.now += 1
             taken += 1
         _compact(state, tracks)
+        explained = False
         for track in tracks[: state.tracks]:
             if track.stage == FOLLOWED:
                 follow(track, history, rules, state, tracks, rows)
+                settled = (track.next - track.first) * rules.frame_s > SETTLED_S and track.stage == FOLLOWED
+                explained |= settled and track.latest > CLEAR
         ahead = 0 if final else PROBE_AFTER * rules.grain * rules.stride  # a probe needs the frames after its hit
+        if explained and state.steps % RESTING_STEPS:
+            state.searched = state.now - ahead
         _search(segments, history, rules, state, tracks, Scratch(*scratch), state.now - ahead)
         for track in tracks[: state.tracks]:
             if track.stage == CANDIDATE:
