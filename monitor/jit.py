@@ -10,13 +10,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
+import numba.extending
 from llvmlite import ir
 from numba.core import caching, cgutils, event, types
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic, is_jitted
 
 Kernel = Callable[..., Any]
+
+# Makes a function for kernels from one that emits LLVM instructions. Callers leave out its first argument.
+intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -34,11 +36,12 @@ def inner_kernel(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def _compile(function: Kernel, **options: bool) -> Kernel:
+def _compile(function: Kernel, **options: Any) -> Kernel:
     # numba keeps stale code when a callee in another file changes. It names its cache files after the
     # function, so a name that holds a checksum of all the source involved makes the cache exact.
-    callees = {value.__qualname__ for value in function.__globals__.values() if is_jitted(value)}
-    modules = [sys.modules.get(getattr(value, "__module__", "")) for value in function.__globals__.values()]
+    known: list[Any] = list(function.__globals__.values())
+    callees = {value.py_func.__qualname__ for value in known if numba.extending.is_jitted(value)}
+    modules = [sys.modules.get(getattr(value, "__module__", "")) for value in known]
     files = {module.__file__ for module in modules if module and module.__name__.startswith("monitor.")}
     sources = sorted(map(_checksum, {*files, function.__code__.co_filename, __file__}))
     checksum = zlib.crc32(repr([sorted(callees), sources]).encode())

@@ -9,9 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from monitor.jit import load_vector, splat_vector, store_vector
+from monitor.jit import intrinsic, load_vector, splat_vector, store_vector
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

@@ -22,5 +22,6 @@ def library_from_audio(recordings: Mapping[str, np.ndarray], rate: float, method
     segment = Segment.of(prints, fingerprint.grain)
     for place, (name, samples) in enumerate(recordings.items()):
         digest = hashlib.sha256(samples.tobytes()).hexdigest()[:16]
-        manifest.references.append(Reference(name, digest, *extents[place], {}, segment=segment.name, place=place))
+        reference = Reference(name, digest, tags={}, segment=segment.name, place=place, **extents[place]._asdict())
+        manifest.references.append(reference)
     return Library(manifest, {segment.name: segment})

@@ -24,7 +24,7 @@ JUDGED_BANDS = 5  # a key is as firm as the bands that every search compares
 KEY_BANDS = 10
 _TOPS = np.linspace(BITS, JUDGED_BANDS, SLOTS).round().astype(np.int64)  # a key that runs past the lowest band wraps
 _TURNS = ((_TOPS - KEY_BANDS) % BITS).astype(np.uint64)
-_SPREAD = sum((np.arange(1 << KEY_BANDS, dtype=np.int32) >> band & 1) << 3 * band for band in range(KEY_BANDS))
+_SPREAD = np.array([int(f"{bits:b}", 8) for bits in range(1 << KEY_BANDS)], np.int32)  # two zeros between the bits
 AROUND_BANDS = 22
 _AROUND = np.uint64((1 << AROUND_BANDS) - 1) << np.clip(_TOPS - 14, 0, BITS - AROUND_BANDS).astype(np.uint64)
 

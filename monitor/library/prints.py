@@ -99,7 +99,7 @@ def _print_of(method: Method, columns: np.ndarray, values: np.ndarray, extent: E
 
 
 def _partials(tones: np.ndarray, reach: int) -> np.ndarray:
-    blocks = sum(tones[n : len(tones) // BLOCK * BLOCK : BLOCK] for n in range(BLOCK))
+    blocks = tones[: len(tones) // BLOCK * BLOCK].reshape(-1, BLOCK, BITS).sum(axis=1)
     totals = np.concatenate([[0], np.cumsum(np.abs(blocks).mean(axis=1), dtype=float)])
     first, end = (np.clip(np.arange(len(blocks)) + side, 0, len(blocks)) for side in (-reach // BLOCK, reach // BLOCK))
     return pack(blocks > (PARTIAL_RATIO * (totals[end] - totals[first]) / (end - first)).astype(np.float32)[:, None])

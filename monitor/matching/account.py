@@ -45,18 +45,18 @@ class Account:
         heard, first, end = passage
         at = bisect(self.passages, passage.start_s, key=lambda each: each.start_s)
         while True:
-            low, high = first, end
+            lows, highs = [first], [end]
             if at > 0:
                 before = self.passages[at - 1]
                 if before.end_s >= passage.end_s:
                     return
-                low = max(low, heard.times.searchsorted(before.end_s), heard.frames.searchsorted(before.last_frame + 1))
+                lows += bisect(heard.times, before.end_s), bisect(heard.frames, before.last_frame)
             if at < len(self.passages):
                 after = self.passages[at]
-                high = min(high, heard.times.searchsorted(after.start_s), heard.frames.searchsorted(after.first_frame))
-            piece = Passage(heard, int(low), int(high))
+                highs += bisect(heard.times, after.start_s), bisect(heard.frames, after.first_frame - 1)
+            piece = Passage(heard, max(lows), min(highs))
             is_main = piece == passage and heard.trail is self.main
-            if low < high and (is_main or piece.weight > LEAST_PIECE * piece.seconds**0.5):
+            if piece.first < piece.end and (is_main or piece.weight > LEAST_PIECE * piece.seconds**0.5):
                 self.passages.insert(at, piece)
                 at += 1
             at += 1

@@ -164,7 +164,5 @@ class Detector:
         return events
 
     def _placed(self, record: dict[str, Any]) -> dict[str, Any]:
-        times = {
-            key: round(record[key] + self._unscanned_s, 3) for key in ("start", "end", "position") if key in record
-        }
-        return {**record, **times}
+        positions = record.keys() & {"start", "end", "position"}
+        return record | {key: round(record[key] + self._unscanned_s, 3) for key in positions}

@@ -4,9 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from monitor.jit import load_vector, splat_vector, store_vector
+from monitor.jit import intrinsic, load_vector, splat_vector, store_vector
 
 WIDE, NARROW = 16, 8  # lanes
 
