@@ -29,7 +29,7 @@ def set_up(folder: Path, more_config: str = "") -> str:
             synth.write_wav(folder / f"refs/spot-{number}.wav", synth.spot(number, SPOT_S))
     endpoint = free_endpoint()
     (folder / "config.toml").write_text(f'publish = "{endpoint}"\n{more_config}')
-    monitor("index", cwd=folder)
+    monitor("replay", "refs/spot-0.wav", cwd=folder)  # indexes, and on a first run compiles
     return endpoint
 
 

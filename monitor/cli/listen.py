@@ -112,12 +112,13 @@ def _watch_references(config: Config, named: bool) -> "Watcher":
     folder = references_folder(config, named)
     try:
         changes = update_index(config, folder)
-        told = {*changes.warnings, *changes.errors}
-    except MonitorError:
-        if not config.index.exists():
-            raise
-        told = set()  # the watcher will meet the same trouble, and report it
-    watcher = Watcher(config, folder, told)
+        watcher = Watcher(config, folder, told={*changes.warnings, *changes.errors})
+    except MonitorError as error:
+        try:
+            watcher = Watcher(config, folder, told={str(error)})
+        except MonitorError:
+            raise error from None
+        logger.warning("%s; using the index as it stands", error)
     if not watcher.edition.library:
         logger.warning("%s holds no references yet; files put there take effect within seconds", folder)
     return watcher

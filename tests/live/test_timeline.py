@@ -50,10 +50,11 @@ def test_a_reconnection_puts_every_sample_in_its_place(burst_from, gap_s):
     assert [listener.timeline.clock.moment(position) for position in (1, 29)] == pytest.approx([1, 29])
 
 
-def test_an_overrun_keeps_later_positions_right():
-    listener = Listener(repeats=False)
+@pytest.mark.parametrize("arrived", [8, 11], ids=["on time", "late"])
+def test_an_overrun_keeps_later_positions_right(arrived):
+    listener = Listener()
     listener.live(0, 5)
-    listener.receive(7, 8, 8, lost=2)
+    listener.receive(7, 8, arrived, lost=2)
     assert (listener.gaps(), listener.timeline.position) == ([(5, 2)], 8)
 
 

@@ -1,5 +1,6 @@
 """The thread that keeps one source connected."""
 
+import math
 import random
 import threading
 import time
@@ -11,8 +12,10 @@ from monitor.audio.ring import Chunk, Ring
 from monitor.audio.source import Source
 from monitor.errors import MonitorError
 
+RING_S = 5.0
+PIPE_SAMPLES = 2_000_000  # a pipe may bring a recording, which goes faster in large pieces
 FIRST_PAUSE_S = 0.25
-LONGEST_PAUSE_S = 8.0
+LONGEST_PAUSE_S = 4.0
 STEADY_S = 10.0  # after a connection that lasted this long, the pauses start afresh
 MOST_NEWS = 4  # unread connections and failures; a source that flaps faster than it is read has to wait
 NEWS_POLL_S = 0.05
@@ -38,13 +41,11 @@ class Capture:
     def take(self) -> Iterator[Ring | Chunk | Ended]:
         """What has happened since the last call, in order. A Ring announces the format of the chunks after it."""
         for _ in range(len(self._news)):
-            while self._ring and (chunk := self._ring.read()):
-                yield chunk
+            yield from self._read(until=math.inf)
             news = self._news.popleft()
             self._ring = news if isinstance(news, Ring) else None
             yield news
-        if self._ring and (chunk := self._ring.read()):
-            yield chunk
+        yield from self._read(until=time.monotonic())
 
     def stop(self) -> None:
         self._stop.set()
@@ -52,6 +53,13 @@ class Capture:
     @property
     def is_alive(self) -> bool:
         return self._thread.is_alive()
+
+    def _read(self, until: float) -> Iterator[Chunk]:
+        """A fast source could keep its reader busy for ever, so reading ends with the first chunk after a time."""
+        while self._ring and (chunk := self._ring.read()):
+            yield chunk
+            if chunk.arrived > until:
+                return
 
     def _run(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -78,7 +86,7 @@ class Capture:
         return None
 
     def _begin(self, rate: int, channels: int) -> Ring:
-        ring = Ring(rate, channels)
+        ring = Ring(rate, channels, RING_S if self._source.endless else max(RING_S, PIPE_SAMPLES / (rate * channels)))
         self._tell(ring)
         return ring
 

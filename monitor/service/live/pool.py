@@ -14,7 +14,6 @@ from monitor.service.live.stream import Stream
 
 LONGEST_TICK_S = 0.25
 HURRIED_TICK_S = 0.005
-HURRY_ABOVE_S = 1.0  # a stream that brought this much audio at once may have more waiting
 
 
 class Crew(Protocol):
@@ -58,17 +57,25 @@ class StreamPool:
             stream.edition = edition
 
     def poll(self) -> list[Report]:
-        time.sleep(max(0.0, self._next_tick - time.monotonic()))
-        began = time.monotonic()
-        queue = iter(list(self._streams.values()))  # shared: a future for each stream would cost more than its step
-        shares = self._threads.map(_advance, [queue] * min(self._thread_count, len(self._streams)))
+        streams = self._await_due()
+        queue = iter(streams)  # the threads share it: a future for each stream would cost more than its step
+        shares = self._threads.map(_advance, [queue] * min(self._thread_count, len(streams)))
         reports = [report for share in shares for report in share]
         for report in reports:
             if report.is_last:
                 del self._streams[report.status.name]
-        hurried = any(stream.taken_s > HURRY_ABOVE_S for stream in self._streams.values())
-        self._next_tick = began + (HURRIED_TICK_S if hurried else min(self._config.matching.step, LONGEST_TICK_S))
         return reports
+
+    def _await_due(self) -> list[Stream]:
+        """All the streams at each tick, and between ticks those that are in a hurry."""
+        now = time.monotonic()
+        hurried = [stream for stream in self._streams.values() if now < stream.hurry_until]
+        if hurried and now < self._next_tick:
+            time.sleep(HURRIED_TICK_S)
+            return hurried
+        time.sleep(max(0.0, self._next_tick - now))
+        self._next_tick = time.monotonic() + min(self._config.matching.step, LONGEST_TICK_S)
+        return list(self._streams.values())
 
 
 def _advance(streams: Iterator[Stream]) -> list[Report]:

@@ -19,6 +19,8 @@ from monitor.service.live.timeline import Join, Piece, Timeline
 PATIENCE_S = 15.0  # how long after its last audio a stream that is down keeps its airings open
 STOP_WITHIN_S = 2.0  # a source that is stuck, as in a name look-up, is not waited for any longer
 CLOCK_STEP_S = 1.0
+HURRY_ABOVE_S = 1.0  # of audio at once
+HURRY_FOR_S = 0.1
 
 
 class Stream:
@@ -30,8 +32,8 @@ class Stream:
 
     def __init__(self, feed: Feed, config: Config, edition: Edition, handover: Handover) -> None:
         self.edition = edition
-        self.taken_s = 0.0
-        """How much audio the last `advance` took in."""
+        self.hurry_until = 0.0
+        """Audio is coming faster than it airs: until this monotonic time, the ring should be emptied often."""
         self._feed, self._config = feed, config
         self._recorded, self._outage = handover
         self._status = Status(feed.name, feed.source.label)
@@ -55,10 +57,11 @@ class Stream:
         """Analyse what has been captured. There is a report if anything happened, and at each whole second."""
         now = time.monotonic()
         is_last = not self._capture.is_alive or now > self._stop_by
-        self.taken_s = 0.0
         if self._source_rate:
             self._analysis.use(self.edition)
+        was_idle = True
         for news in self._capture.take():
+            was_idle = False
             if isinstance(news, Chunk):
                 self._hear(news)
             elif isinstance(news, Ring):
@@ -66,7 +69,7 @@ class Stream:
             else:
                 self._go_down(news)
         if self._source_rate:
-            self._tend(now, is_last)
+            self._tend(now, is_last, was_idle)
         self._advanced = now
         if not (self._events or is_last or now >= self._report_at):
             return None
@@ -99,12 +102,13 @@ class Stream:
         seconds = len(chunk.samples) / self._source_rate
         self._analysis.meter.watch_peaks(chunk.samples)
         self._analyse(self._timeline.push(chunk))
-        self.taken_s += seconds
+        if seconds > HURRY_ABOVE_S:
+            self.hurry_until = time.monotonic() + HURRY_FOR_S
         self._give_up_at = chunk.arrived + PATIENCE_S
         waiting_since = min(chunk.arrived, max(chunk.arrived - seconds, self._advanced))
         self._lag_s = max(self._lag_s, time.monotonic() - waiting_since)
 
-    def _tend(self, now: float, is_last: bool) -> None:
+    def _tend(self, now: float, is_last: bool, was_idle: bool) -> None:
         """Do what the passing of time, rather than audio, calls for."""
         if is_last:
             self._analyse(self._timeline.disconnect())
@@ -112,7 +116,7 @@ class Stream:
         elif self._status.state == "down" and now > self._give_up_at:
             self._give_up_at = math.inf
             self._events += self._analysis.interrupt()
-        elif not self.taken_s:
+        elif was_idle:
             self._analyse(self._timeline.settle(now))
 
     def _analyse(self, pieces: Iterable[Piece]) -> None:

@@ -70,7 +70,9 @@ class Timeline:
         lost = round(chunk.lost * self.rate / self._conditioner.in_rate)
         if lost:
             yield from self._release()
-        if not self._burst and (not self._is_connected or self._is_after_pause(lost + len(mono), chunk.arrived)):
+        elif not self._burst and self._is_after_pause(len(mono), chunk.arrived):
+            self._burst = Burst(self.rate)
+        if not (self._burst or self._is_connected):
             self._burst = Burst(self.rate)
         if self._burst:
             self._burst.add(mono, chunk.arrived)
@@ -98,7 +100,9 @@ class Timeline:
             yield from self._give(tail)
 
     def _is_after_pause(self, count: int, arrived: float) -> bool:
-        return self._source.repeats and arrived - self.clock.moment((self._count + count) / self.rate) > PAUSE_S
+        if not (self._is_connected and self._source.repeats):
+            return False
+        return arrived - self.clock.moment((self._count + count) / self.rate) > PAUSE_S
 
     def _release(self) -> Iterator[Piece]:
         burst, self._burst = self._burst, None

@@ -1,10 +1,10 @@
 """Follows the folder of references while the monitor runs."""
 
 import threading
+import time
 from pathlib import Path
 from typing import Self
 
-from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.library.library import Library
 from monitor.library.manifest import FILENAME
@@ -15,7 +15,8 @@ from monitor.service.live.analysis import Edition
 from monitor.service.references import describer, open_library
 from monitor.text import logger
 
-POLL_S = 0.75
+LEAST_PAUSE_S, MOST_PAUSE_S = 0.75, 2.0
+CPU_SHARE = 0.05  # a folder of many thousand files is looked over less often, or that would slow the streams
 SETTLE_S = 2.0  # a file that changed more recently may still be being copied
 
 
@@ -40,15 +41,18 @@ class Watcher:
         self._stop.set()  # not waited for: a dead share can hang it, and the index is whole at every moment
 
     def _run(self) -> None:
-        while not self._stop.wait(POLL_S):
+        pause_s = LEAST_PAUSE_S
+        while not self._stop.wait(pause_s):
+            began = time.thread_time()
             try:
                 problems, self.alarm = self._refresh(), None
-            except (MonitorError, OSError) as error:
+            except Exception as error:  # whatever a file does to the indexer, the next change must still be seen
                 problems, self.alarm = [str(error)], f"the references are not being updated: {error}"
             for problem in problems:
                 if problem not in self._told:
                     logger.warning("%s", problem)
             self._told = set(problems)
+            pause_s = min(max((time.thread_time() - began) / CPU_SHARE, LEAST_PAUSE_S), MOST_PAUSE_S)
 
     def _refresh(self) -> list[str]:
         changes = sync(self._config.index, self._folder, self.edition.library.method.name, settle_s=SETTLE_S)
