@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.errors import UsageError
+from monitor.errors import MonitorError, UsageError
 from monitor.fingerprints.registry import load_method
-from monitor.library.manifest import Manifest, Reference, damaged
+from monitor.library.manifest import Manifest, Reference
 from monitor.library.prints import MASK, WORD
 from monitor.library.segment import Segment
 
@@ -38,10 +38,10 @@ class Library:
         while True:
             try:
                 return cls(manifest, {name: Segment.load(index, name) for name in manifest.segment_names()}, index)
-            except (OSError, ValueError, EOFError) as error:
+            except MonitorError:
                 stale, manifest = manifest, Manifest.read(index)  # an update may have just removed a segment
                 if manifest == stale:
-                    raise damaged(index, str(error)) from None
+                    raise
 
     @property
     def names(self) -> list[str]:

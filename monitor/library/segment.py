@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.errors import MonitorError
 from monitor.library.keys import MAX_FRAMES, SPARE_POSTINGS, build_table, keyed_frames
+from monitor.library.manifest import damaged
 from monitor.library.prints import BLOCK, WORD, Print
 
 GUARD = 64  # empty frames at both ends, so that the search may read around any frame without checking bounds
@@ -55,12 +57,17 @@ class Segment:
 
     @classmethod
     def load(cls, index: Path, name: str) -> "Segment":
-        """Map a segment's files. Raises OSError or ValueError if they are missing or damaged."""
-        arrays = (np.load(index / f"{name}.{array}{SUFFIX}", mmap_mode="r", allow_pickle=False) for array in _ARRAYS)
-        segment = cls(name, *map(np.asarray, arrays))
+        """Map a segment's files."""
+        try:
+            paths = (index / f"{name}.{array}{SUFFIX}" for array in _ARRAYS)
+            segment = cls(name, *(np.asarray(np.load(path, mmap_mode="r", allow_pickle=False)) for path in paths))
+        except (FileNotFoundError, ValueError, EOFError):
+            raise damaged(index, f"a file of segment {name} is missing or cut short") from None
+        except OSError as error:
+            raise MonitorError(f"{index}: cannot read the index: {error.strerror}") from None
         lengths = {len(segment.frames), len(segment.cores), BLOCK * len(segment.partials), segment.starts[-1] + GUARD}
-        if not (len(lengths) == 1 and segment.directory[-1] + SPARE_POSTINGS == len(segment.postings)):
-            raise ValueError("its arrays do not fit together")
+        if len(lengths) > 1 or segment.directory[-1] + SPARE_POSTINGS != len(segment.postings):
+            raise damaged(index, f"the files of segment {name} do not fit together")
         return segment
 
     def save(self, index: Path) -> None:

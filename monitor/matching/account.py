@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,18 @@ from monitor.matching.following import FIT_S
 from monitor.matching.trail import Passage, Trail, weight_of
 
 FIRM_SHARE = 0.5  # of the main trail's agreement. Below it a passage may be mere music, lingering after a jump
+LEAST_PIECE_S = 0.25
 LEAST_PIECE = 0.2  # agreement times root of seconds that a piece must show by itself: an evidence of about 8
+SCORE_MASK_WEIGHT = 0.02  # the score is the core's, which hardly depends on how the frames happen to fall
 PITCH_ERROR = 0.005
 TEMPO_ERROR_HOPS = 1.5  # over the whole airing
 
 DUEL_CELL_S = 0.5
-# Two references that hold the same sound still agree a little differently: their frames fall differently, and noise
-# differs. Only a larger difference in a cell says that one of them is the wrong version.
+# Two references that hold the same sound still agree differently, because their frames fall differently: up to
+# DUEL_RESCALE times throughout, and by chance in each cell. Only a larger difference tells the wrong version.
 DUEL_NOISE, DUEL_NOISE_SHARE = 0.14, 0.25
-DUEL_MARGIN_S = 0.2
+DUEL_MARGIN_S = 0.25
+DUEL_RESCALE = 1.3
 
 
 class Account:
@@ -56,7 +60,7 @@ class Account:
                 highs += bisect(heard.times, after.start_s), bisect(heard.frames, after.first_frame - 1)
             piece = Passage(heard, max(lows), min(highs))
             is_main = piece == passage and heard.trail is self.main
-            if piece.first < piece.end and (is_main or piece.weight > LEAST_PIECE * piece.seconds**0.5):
+            if is_main or (piece.seconds >= LEAST_PIECE_S and piece.weight > LEAST_PIECE * piece.seconds**0.5):
                 self.passages.insert(at, piece)
                 at += 1
             at += 1
@@ -67,7 +71,10 @@ class Account:
         """For about how many more seconds this account is right than the other. Zero if they cannot be told apart."""
         edges = np.arange(min(self.start_s, other.start_s), max(self.end_s, other.end_s) + DUEL_CELL_S, DUEL_CELL_S)
         level = max(self.level, other.level)
-        differences = self._profile(edges) - other._profile(edges)
+        own, theirs = self._profile(edges), other._profile(edges)
+        if (shared := np.minimum(own, theirs) > level / 2).any():
+            theirs *= min(max(median((own[shared] / theirs[shared]).tolist()), 1 / DUEL_RESCALE), DUEL_RESCALE)
+        differences = own - theirs
         telling = np.abs(differences) > max(DUEL_NOISE, DUEL_NOISE_SHARE * level)
         lead_s = float(differences[telling].sum()) * DUEL_CELL_S / level
         return lead_s if abs(lead_s) > DUEL_MARGIN_S else 0.0
@@ -117,7 +124,10 @@ class Account:
         (start, end), (ref_start, ref_end) = self.span(), self._ref_range()
         tempo, pitch = self.shifts()
         rows = [passage.heard.rows[passage.first : passage.end] for passage in self.passages]
-        balance, bits = (sum(int(part[field].sum()) for part in rows) for field in ("balance", "bits"))
+        balance, bits = (
+            sum(int(part[f"core_{field}"].sum()) + SCORE_MASK_WEIGHT * int(part[field].sum()) for part in rows)
+            for field in ("balance", "bits")
+        )
         return {
             "reference": self.reference.name,
             "digest": self.reference.digest,

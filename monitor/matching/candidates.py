@@ -153,7 +153,9 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
         strongest, widest = _tally(track, history, track.first), _tally(track, history, reach)
         rule = broken_rule(track, rules, place, tones, strongest, widest)
     if rule == PASSED or evidence / needed > track.best_evidence / track.best_needed:
-        track.best_evidence, track.best_needed, track.best_score = evidence, needed, track.recent
+        track.best_evidence, track.best_needed = evidence, needed
+        if track.reference == rules.explained:
+            track.best_score = _tally(track, history, track.first).core_score
         track.best_first, track.best_next, track.best_rule = track.first, track.next, rule
         track.patience = state.now + int(PATIENCE_S * rules.stride / rules.frame_s)
     track.evidence = evidence / rules.chance

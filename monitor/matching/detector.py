@@ -21,7 +21,7 @@ class Detector:
     """Finds the airings of a library's references in one stream.
 
     It has no thread, file or clock, and any chunking of the same audio gives the same events. It numbers events and
-    airings from 1, and leaves their times `None`. The constructor, `push`, `skip`, `flush` and `position` are public API.
+    airings from 1, and leaves their times `None`. Its public API is `push`, `skip`, `flush` and `position`.
 
     Args:
         sample_rate: of the audio, in Hz.

@@ -11,7 +11,7 @@ FIT_S = 2.5  # long enough to tell the tempo to 0.4%, short enough to follow a t
 FIT_EVERY_S = 0.4
 INERTIA = 1.5  # more than chance gains by a move, so that a track keeps its line through talk and silence
 
-# A track is heard whenever its agreement beyond HEARD_SHARE adds up to HEARD_BITS, which chance does about once a minute.
+# A track is heard whenever its agreement beyond HEARD_SHARE adds up to HEARD_BITS, which chance seldom does.
 HEARD_SHARE = 0.1
 HEARD_BITS = 110
 

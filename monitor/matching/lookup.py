@@ -25,7 +25,7 @@ PROBE_BEFORE, PROBE_AFTER = 4, 3
 PROBE_AGREEMENT, NEAR_AGREEMENT = 0.17, 0.28
 PREFETCH_HITS = 12
 
-LOOKUP = record_type(key="i8", bits="i4", context="i4", first="u4", end="u4")
+LOOKUP = record_type(key="i8", bits="i4", context="i4", first="i4", end="i4")
 HIT = record_type(frame="i8", at="i8", variant="i8", agreement="f8")
 
 
@@ -90,11 +90,11 @@ def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn:
         spare = max(listed - lookup.bits, 0)  # a short key spans several buckets
         bucket = lookup.key >> (KEY_BITS - listed + spare) << spare
         lookup.first, lookup.end = directory[np.uint64(bucket)], directory[np.uint64(bucket + (1 << spare))]
-        prefetch(postings, np.int64(lookup.first))
+        prefetch(postings, lookup.first)
     count = 0
     for n in range(len(lookups)):
         lookup = lookups[np.uint64(n)]
-        first, end, bits = np.int64(lookup.first), np.int64(lookup.end), lookup.bits - listed
+        first, end, bits = lookup.first, lookup.end, lookup.bits - listed
         tag = (lookup.key >> (KEY_BITS - listed - TAG_BITS) & ((1 << TAG_BITS) - 1)) << FRAME_BITS
         while bits >= 0:
             rest = (1 << (FRAME_BITS + max(TAG_BITS - bits, 0))) - 1
@@ -103,7 +103,7 @@ def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn:
         if end - first > NARROW:
             first += (turn + n) * NARROW % (end - first - NARROW + 1)
         copy_labelled(postings, first, n, found, count)
-        count += min(end - first, NARROW)
+        count += int(min(end - first, NARROW))
     return count
 
 

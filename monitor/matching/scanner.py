@@ -39,7 +39,7 @@ class Scanner:
         self.use(library, rules)
 
     def use(self, library: Library, rules: np.ndarray) -> None:
-        """Candidates are forgotten, and found again. Followed tracks go on: their trails keep the old library mapped."""
+        """Candidates are forgotten, and found again. Followed tracks go on: their trails keep the old library."""
         self._library, self._rules, self._segments = library, rules, _segment_table(library)
         stages = self._tracks["stage"]
         stages[stages < FOLLOWED] = FREE

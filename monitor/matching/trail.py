@@ -68,7 +68,7 @@ class Trail:
 
 
 class Heard:
-    """A trail at one moment, judged. Its arrays have an item for each frame with evidence; times are of frames' middles."""
+    """A trail at one moment, judged. Its arrays have an item for each frame with evidence; times are middles."""
 
     def __init__(self, trail: Trail, rows: np.ndarray) -> None:
         method = trail.method
