@@ -10,7 +10,8 @@ import numpy as np
 from monitor.matching.following import FIT_S
 from monitor.matching.trail import Passage, Trail, weight_of
 
-FIRM_SHARE = 0.5  # of the main trail's agreement. Below it a passage may be mere music, lingering after a jump
+# A passage weaker than this share of the main trail, or shorter, may be mere music that lingers after a jump.
+FIRM_SHARE, FIRM_S = 0.5, 0.8
 LEAST_PIECE_S = 0.25
 LEAST_PIECE = 0.2  # agreement times root of seconds that a piece must show by itself: an evidence of about 8
 SCORE_MASK_WEIGHT = 0.02  # the score is the core's, which hardly depends on how the frames happen to fall
@@ -36,13 +37,16 @@ class Account:
         self.level = heard[0].weight / sum(passage.seconds for passage in heard[0].passages)
         offered = [passage for each in heard for passage in each.passages]
         self.passages: list[Passage] = []
-        for passage in sorted(offered, key=lambda each: each.weight < FIRM_SHARE * self.level * each.seconds):
+        for passage in sorted(offered, key=self._doubtfulness):
             self._fit_in(passage)
         self.weight = weight_of(self.passages)
         first, last = self.passages[0], self.passages[-1]
         self.start_s, self.end_s = first.start_s, last.end_s
         self.opened = first.heard.trail.at_opening(first.first_frame)
         self.finished = last.heard.trail.at_closing(last.last_frame)
+
+    def _doubtfulness(self, passage: Passage) -> tuple[bool, bool]:
+        return passage.weight < FIRM_SHARE * self.level * passage.seconds, passage.seconds < FIRM_S
 
     def _fit_in(self, passage: Passage) -> None:
         """Add as much of a passage as fits into the gaps between those already taken."""
