@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -146,6 +147,15 @@ def accuracy(work: Path, material: Path) -> None:
 
 
 def speed(work: Path, material: Path, hours: int) -> None:
+    with ProcessPoolExecutor(1) as pool:  # or this process's peak memory would count as the monitor's
+        aired = pool.submit(write_hours, work, material, hours).result()
+    monitor(work, "discover", material / "streams/clean.wav")  # compiles the kernels
+    run = monitor(work, "discover", "--json", *(path.name for path in sorted(work.glob("*.wav"))))
+    print(f"{hours} h of 16 kHz WAV: {run.wall_s:.0f} s, {run.cpu_s:.0f} s of CPU, {run.megabytes:.0f} MB")
+    score("planted spot", aired, found_items(run))
+
+
+def write_hours(work: Path, material: Path, hours: int) -> Airings:
     """Each hour is other broadcasts at a speed of its own, so that no two are alike, with a spot every 3 minutes."""
     filler = np.concatenate([read_mono(material / f"streams/{name}.wav", RATE) for name in ("negative", "fm")])
     spots = {path.stem: read_mono(path, RATE) for path in sorted((material / "refs").glob("spot-*"))}
@@ -159,10 +169,7 @@ def speed(work: Path, material: Path, hours: int) -> None:
             audio[at : at + len(spots[name])] = spots[name]
             aired[name].append((f"{hour:02}.wav", at / RATE, (at + len(spots[name])) / RATE))
         synth.write_wav(work / f"{hour:02}.wav", audio + 0.03 * synth.noise(hour, 3600, RATE), RATE)
-    monitor(work, "discover", material / "streams/clean.wav")  # compiles the kernels
-    run = monitor(work, "discover", "--json", *(path.name for path in sorted(work.glob("*.wav"))))
-    print(f"{hours} h of 16 kHz WAV: {run.wall_s:.0f} s, {run.cpu_s:.0f} s of CPU, {run.megabytes:.0f} MB")
-    score("planted spot", aired, found_items(run))
+    return aired
 
 
 def found_items(run: Run) -> list[list[dict]]:

@@ -70,6 +70,11 @@ def test_back_to_back_airings_are_counted_each(record):
     assert_found(paths, [("one", 4, 12), ("one", 12, 20), ("two", 3, 11), ("two", 11, 19)])
 
 
+def test_a_long_run_of_one_spot_is_not_taken_for_a_longer_item(record):
+    run = [("one", 2 + 8 * round, 10 + 8 * round) for round in range(9)]
+    assert_found([record("one", 2, *[B] * 9, 2), record("two", B, 2)], [*run, ("two", 0, 8)])
+
+
 def test_an_airing_cut_short_does_not_shorten_the_item(record):
     paths = [record("one", 4, A, 4), record("two", 3, A[: 8 * RATE], 6, A, 3)]
     assert_found(paths, [("one", 4, 16), ("two", 3, 11), ("two", 17, 29)])

@@ -125,6 +125,12 @@ def test_a_stream_that_is_down_stays_unheard_until_now_and_a_running_one_has_no_
     assert [seconds for (seconds,) in pick(output, "duration")] == pytest.approx([640, 630], abs=31)
 
 
+def test_a_stream_removed_from_the_config_is_not_down_for_ever(report):
+    removed = Event("stream.down", stream="fm", time="2025-03-03T10:00:00.000Z", reason="removed from the config")
+    write_log(LOG, [removed], [("fm", "2025-03-03T09:00Z", "2025-03-03T10:00Z")])
+    assert report("--outages", "--json").out == ""
+
+
 def test_it_works_while_the_log_is_held_by_a_monitor(report):
     with EventLog(LOG) as log:
         log.append([airing("2025-03-03T09:00:00Z")])

@@ -7,6 +7,7 @@ that airs twice is one item with its choruses inside it, and two spots that some
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +58,8 @@ def group(tape: Tape, pairs: np.ndarray) -> list[Item]:
         if free.here.length < seed.here.length - NEAR:
             spent.append(seed)
             pieces = [free]
-        elif (join := _join(free.here, matches, owners)) is not None:
-            pieces = [free.cut_to(free.here.start, join), free.cut_to(join, free.here.end)]
+        elif joins := _joins(free.here, matches, owners):
+            pieces = [free.cut_to(*part) for part in pairwise([free.here.start, *joins, free.here.end])]
         else:
             pieces = []
             items.append(Item(_occurrences(free, matches, owners, len(items))))
@@ -106,11 +107,11 @@ def _free_part(match: Match, owners: np.ndarray) -> Match:
     return match.cut_to(start + int(bounds[longest]), start + int(bounds[longest + 1]) - 1)
 
 
-def _join(stretch: Stretch, matches: _Matches, owners: np.ndarray) -> int | None:
-    """Where the stretch is two things joined, if it is."""
+def _joins(stretch: Stretch, matches: _Matches, owners: np.ndarray) -> list[int]:
+    """Where the stretch is several things joined, if it is."""
     near = matches.sharing(stretch, SHORTEST)
     if rounds := [lag for match in near if (lag := _round_length(stretch, match))]:
-        return stretch.start + min(rounds)
+        return list(range(stretch.start + min(rounds), stretch.end - SHORTEST // 2, min(rounds)))
     copies = [stretch]
     copies += [match.across(stretch) for match in near if match.here.shared(stretch) >= stretch.length - 2 * NEAR]
     # Only what airs on its own is a witness: not a song's chorus, nor a passage that a longer item has too.
@@ -119,14 +120,15 @@ def _join(stretch: Stretch, matches: _Matches, owners: np.ndarray) -> int | None
         for match in near
         if owners[match.there.middle] == _FREE and not any(start <= match.there.middle < end for start, end in copies)
     ]
-    return _common_edge(stretch, parts, len(copies)) if parts else None
+    edge = _common_edge(stretch, parts, len(copies)) if parts else None
+    return [edge] if edge else []
 
 
 def _round_length(stretch: Stretch, match: Match) -> int | None:
     """If the match shows the stretch to be one sound several times over, that sound's length."""
     lag = match.there.start - match.here.start
-    fills = abs(match.here.start - stretch.start) <= NEAR and abs(match.there.end - stretch.end) <= NEAR
-    return lag if fills and 0 < lag <= match.here.length + NEAR and (stretch.length + NEAR) % lag <= 2 * NEAR else None
+    fills = match.here.start <= stretch.start + NEAR and match.there.end >= stretch.end - NEAR
+    return lag if fills and 0 < lag <= stretch.length / 2 + NEAR and (stretch.length + NEAR) % lag <= 2 * NEAR else None
 
 
 def _common_edge(stretch: Stretch, parts: list[Stretch], copies: int) -> int | None:
