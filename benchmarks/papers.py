@@ -158,7 +158,7 @@ def cochlear(folder: Path) -> None:
         ours = [f"{(1 - trials[chosen].genuine.mean()) / 2:.3f}" for trials in columns]
         rows.append([attack, f"{least:.3f}–{most:.3f}", *ours])
     rows.append(["other pieces", "0.455–0.474", *(f"{(1 - trials.impostor.mean()) / 2:.3f}" for trials in columns)])
-    heads = ["Attack", "Paper", "ear", "ear, tempo searched", "haitsma", DEFAULT_METHOD]
+    heads = ["Attack", "Paper", "ear", "ear, shifts searched", "haitsma", DEFAULT_METHOD]
     table(f"The cochlear hash: mean bit error rate of 3 s from each of {len(audio)} pieces.", heads, rows)
 
 

@@ -1,7 +1,7 @@
 """Which references a clip comes from.
 
 Two judges are heard. The method's paper compares the whole clip with each reference. The monitor's own matcher also
-finds a reference that fills only a part of the clip, or whose pitch has changed. Either can declare a match.
+finds a reference that fills only a part of the clip, or is interrupted. Either can declare a match.
 """
 
 import math

@@ -1,8 +1,10 @@
 """Scores a clip against every reference of a library, by the measure of the method's paper."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import soxr
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 
@@ -14,7 +16,10 @@ from monitor.library.library import Library
 FEWEST_CHANGES = 8  # a clip whose values change less often has a perfect likeness anywhere
 OVERHANG = 0.1  # the share of a clip that may reach past the end of a shorter reference
 SHORTLIST = 20  # this many of the best references are tried again, at every phase and at other tempos
+LEADERS = 3  # or only these, at other pitches or once there is a clear match
 TEMPO_STEP = 0.02  # the ends of a 3 s clip are then at most 15 ms off
+PITCH_STEP = 0.025  # at most a quarter of the narrowest band off
+CLEAR = 0.6  # bits never agree so well by chance, so no further pitch is tried
 CONTOUR_POINTS, HIGHEST_HZ = 2000, 2000
 
 
@@ -32,7 +37,7 @@ class Search(Protocol):
 
 
 def open_search(library: Library, max_shift: float) -> Search:
-    """`max_shift` is in percent. At 0, a clip is compared as the papers do it: at its own tempo only."""
+    """`max_shift` is in percent. At 0, a clip is compared as the papers do it: at its own tempo and pitch only."""
     if comparison_of(library.method).measure == "contour":
         return _ContourSearch(library)
     return _SlidingSearch(library, max_shift)
@@ -44,28 +49,45 @@ def comparison_of(method: Method) -> Comparison:
     return method.comparison or by_words
 
 
+class _Clip(NamedTuple):
+    rows: np.ndarray
+    phases: int
+    """How many times as dense as a reference's the rows are."""
+    stretch: float
+    """By how much undoing a change of pitch has lengthened the clip."""
+
+
 class _SlidingSearch:
-    """For excerpts: every offset of every reference, and then the best references at every phase and tempo."""
+    """For excerpts: every offset of every reference, and then the best references at every phase and tempo.
+
+    Bits belong to bands, so they are also tried at other pitches. Pearson's r is little moved by pitch.
+    """
 
     def __init__(self, library: Library, max_shift: float) -> None:
         self._method = library.method
         self._comparison = comparison_of(library.method)
-        self._scan = best_agreement if self._comparison.measure == "bits" else best_correlation
+        bits = self._comparison.measure == "bits"
+        self._scan = best_agreement if bits else best_correlation
         self._references = [self._load(library, number) for number in range(len(library.references))]
-        steps = round(max_shift / 100 / TEMPO_STEP)
-        self._other_tempos = [1 + step * TEMPO_STEP for step in range(-steps, steps + 1) if step]
+        self._tempos = _ratios(max_shift, TEMPO_STEP)
+        self._pitches = _ratios(max_shift, PITCH_STEP) if bits else [1.0]
+        self._clear = CLEAR if bits else np.inf
 
     def rank(self, samples: np.ndarray) -> Ranking:
         count = len(self._references)
         ranking = Ranking(np.zeros(count), np.zeros(count), np.ones(count))
-        fine = coarse = self._extract(samples), self._comparison.phases
-        if self._comparison.measure == "correlation":  # averaged over neighbouring phases, the values suit any of them
-            coarse = moving_average(fine[1] // 2, fine[1] // 2).push(fine[0]), 2
-        self._improve(ranking, *coarse, 1.0, list(range(count)))
-        shortlist = np.argsort(-ranking.scores, kind="stable")[:SHORTLIST].tolist()
-        self._improve(ranking, *fine, 1.0, shortlist)
-        for tempo in self._other_tempos:
-            self._improve(ranking, *coarse, tempo, shortlist)
+        for pitch in self._pitches:
+            undone = samples if pitch == 1 else soxr.resample(samples, 1, pitch)
+            fine = coarse = _Clip(self._extract(undone), self._comparison.phases, pitch)
+            if self._comparison.measure == "correlation":  # averaged over several phases, values suit any of them
+                coarse = _Clip(moving_average(fine.phases // 2, fine.phases // 2).push(fine.rows), 2, pitch)
+            self._improve(ranking, coarse, 1.0, range(count))
+            in_doubt = pitch == 1 and ranking.scores.max(initial=0) < self._clear
+            shortlist = np.argsort(-ranking.scores, kind="stable")[: SHORTLIST if in_doubt else LEADERS].tolist()
+            for tempo in self._tempos:
+                self._improve(ranking, fine if tempo == 1 else coarse, tempo, shortlist)
+            if ranking.scores.max(initial=0) >= self._clear:
+                break
         return ranking
 
     def _load(self, library: Library, number: int) -> tuple[np.ndarray, ...]:
@@ -77,7 +99,6 @@ class _SlidingSearch:
         return words, (words != 0) * np.uint64(0xFFFF_FFFF)
 
     def _extract(self, samples: np.ndarray) -> np.ndarray:
-        """The clip's rows, `phases` times as dense as a reference's."""
         if self._method.values is None:
             return self._method.words(0.0).push(samples)[:, 0]
         hop = self._comparison.hop
@@ -85,20 +106,27 @@ class _SlidingSearch:
         rows = np.stack([phase[: len(phases[-1])] for phase in phases], axis=1).reshape(-1, phases[0].shape[1])
         return _widen(rows) if self._comparison.measure == "bits" else rows
 
-    def _improve(self, ranking: Ranking, rows: np.ndarray, phases: int, tempo: float, numbers: list[int]) -> None:
+    def _improve(self, ranking: Ranking, clip: _Clip, tempo: float, numbers: Iterable[int]) -> None:
         """Keep what the clip scores against these references at this tempo, wherever that is better."""
-        picks = np.arange(0, len(rows) - phases + 0.5, phases / tempo).round().astype(int)
-        if np.count_nonzero(np.diff(rows[picks], axis=0)) < FEWEST_CHANGES:
+        step = clip.phases * clip.stretch / tempo
+        picks = (np.arange((len(clip.rows) - clip.phases) // step + 1) * step).round().astype(int)
+        if np.count_nonzero(np.diff(clip.rows[picks], axis=0)) < FEWEST_CHANGES:
             return
-        clip = rows[np.arange(phases)[:, None] + picks]
+        rows = clip.rows[np.arange(clip.phases)[:, None] + picks]
         for number in numbers:
             reference = self._references[number]
             if reference[0].shape[-1] < (1 - OVERHANG) * len(picks):
                 continue
-            score, row, phase = self._scan(clip, *reference)
+            score, row, phase = self._scan(rows, *reference)
             if score > ranking.scores[number]:
-                start_s = max(0, row - phase / phases) * self._comparison.hop / self._method.rate
+                start_s = max(0, row - phase / step) * self._comparison.hop / self._method.rate
                 ranking.scores[number], ranking.starts_s[number], ranking.tempos[number] = score, start_s, tempo
+
+
+def _ratios(max_shift: float, step: float) -> list[float]:
+    """Around 1, the nearest first."""
+    steps = round(max_shift / 100 / step)
+    return [1 + step * count for count in sorted(range(-steps, steps + 1), key=abs)]
 
 
 def _widen(packed: np.ndarray) -> np.ndarray:

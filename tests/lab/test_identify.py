@@ -63,6 +63,14 @@ def test_nothing_matches_other_sound_or_silence(hear, method):
         assert identified(hear, method, clip) == []
 
 
+@pytest.mark.parametrize("method", ["cochlear", "haitsma", "ear"])
+@pytest.mark.parametrize(("effect", "tempo"), [(effects.pitch, 1), (effects.speed, 0.92)])
+def test_bits_are_compared_at_the_clips_own_pitch_and_tempo(hear, method, effect, tempo):
+    (best,) = identified(hear, method, effect(SPRING[5 * RATE : 8 * RATE], RATE, 0.92))
+    assert (best["ref_start"], best["tempo"]) == pytest.approx((5, tempo), abs=0.04)
+    assert best["ber"] < 0.25
+
+
 @pytest.mark.parametrize("method", ["cochlear", "cpe"])
 def test_claims(hear, method):
     clip = SPRING[: 4 * RATE]

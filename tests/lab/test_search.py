@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from monitor.audio import synth
 from monitor.lab.scan import best_agreement, best_correlation
+from monitor.lab.search import open_search
 from monitor.lab.trials import Trials
+from monitor.library.build import library_from_audio
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -32,6 +35,15 @@ def test_agreement_is_the_bit_error_rate_at_the_best_offset():
 def test_silence_agrees_with_nothing():
     silence = np.zeros(100, np.uint64)
     assert best_agreement(silence[None, :50], silence, ~silence)[0] == 0
+
+
+@pytest.mark.parametrize("method", ["cochlear", "cpe", "svd-mfcc", "haitsma", "ffmap"])
+def test_a_clip_of_any_length_is_scored(method):
+    library = library_from_audio({"spot": synth.spot(1, 1), "blip": synth.noise(1, 0.01)}, synth.RATE, method)
+    search, other = open_search(library, max_shift=10), synth.spot(2, 1.5)
+    for seconds in (0, 0.001, *np.arange(0.02, 1.5, 0.037)):
+        scores = search.rank(other[: round(seconds * library.method.rate)]).scores
+        assert 0 <= scores[0] <= 1 and scores[1] == 0
 
 
 def trials(genuine, impostor):
