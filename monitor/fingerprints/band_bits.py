@@ -22,7 +22,7 @@ def paper_words(slopes: Extractor) -> Extractor:
     return Chain(slopes, Framer(2, 1, lambda pair: np.packbits(pair[:, 1] > pair[:, 0], axis=1, bitorder="little")))
 
 
-def paired_words(slopes: Callable[[], Extractor], steady: float) -> Changes:
+def paired_words(slopes: Callable[[], Extractor], rate: float, hop: int, span: int) -> Changes:
     """The matcher's words, whose lower half is the paper's word."""
     pairs = [(band, frame, frame + 1) for frame in (0, SECOND_HALF_HOPS) for band in range(BANDS - 1)]
-    return Changes(slopes, pairs, steady, stride=4)
+    return Changes(slopes, rate, hop, span, pairs, steady=0.002, stride=4)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.fingerprints.method import BITS, Extractor, pack
+from monitor.fingerprints.method import BITS, Comparison, Extractor, Method, pack
 from monitor.fingerprints.stages import Chain, Framer
 from monitor.jit import kernel
 
@@ -16,30 +16,46 @@ PERIOD_PAIRS = [(19 * bit % BITS, 0, 8) for bit in range(BITS)]
 
 @dataclass(frozen=True)
 class Changes:
-    """Provides a `Method` with its `contrasts` and `words`."""
+    """A feature extractor, and how to make words of it."""
 
     features: Callable[[], Extractor]
     """Gives (frames, width) float64, and a row of zeros for silence."""
+    rate: float
+    hop: int
+    span: int
+    """Of one frame of features, in samples."""
     pairs: Sequence[tuple[int, int, int]]
     """For each of the 64 bits: a feature's column, the earlier frame and the later one."""
     steady: float
     """Changes smaller than this share of the features themselves are a steady tone's, and no evidence."""
     stride: int
 
+    def method(
+        self, name: str, summary: str, values: Callable[[], Extractor], comparison: Comparison, chance: float
+    ) -> Method:
+        return Method(
+            name=name,
+            summary=summary,
+            rate=self.rate,
+            hop=self.hop,
+            span=self.span + self._reach * self.hop,
+            stride=self.stride,
+            contrasts=lambda: self._extractor(self.stride, lambda contrasts: contrasts),
+            words=lambda max_shift: self._extractor(1, lambda contrasts: pack(contrasts > 0)[:, None]),
+            chance=chance,
+            values=values,
+            comparison=comparison,
+            settings={"steady": self.steady},
+        )
+
     @property
-    def reach(self) -> int:
+    def _reach(self) -> int:
         """How many hops a word looks ahead of its first frame."""
         return max(later for _, _, later in self.pairs)
 
-    def contrasts(self) -> Extractor:
-        return self._extractor(self.stride, lambda contrasts: contrasts)
-
-    def words(self, max_shift: float) -> Extractor:
-        return self._extractor(1, lambda contrasts: pack(contrasts > 0)[:, None])
-
     def _extractor(self, stride: int, finish: Callable[[np.ndarray], np.ndarray]) -> Extractor:
         pairs = np.array(self.pairs)
-        compare = Framer(self.reach + 1, stride, lambda windows: finish(_contrasts(windows, pairs, self.steady)))
+        compare = Framer(self._reach + 1, stride, lambda windows: finish(_contrasts(windows, pairs, self.steady)))
         return Chain(self.features(), compare)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import butter, iirpeak
 
 from monitor.fingerprints.band_bits import BANDS, paired_words, paper_words, slopes
-from monitor.fingerprints.method import Comparison, Extractor, Method
+from monitor.fingerprints.method import Comparison, Extractor
 from monitor.fingerprints.stages import TRICKLE, Chain, Filter, Framer
 from monitor.jit import kernel
 
@@ -80,18 +80,10 @@ def _levels(sums: np.ndarray, weights: np.ndarray, last: np.ndarray) -> np.ndarr
     return levels
 
 
-_CHANGES = paired_words(channel_slopes, steady=0.002)
-
-METHOD = Method(
+METHOD = paired_words(channel_slopes, RATE, HOP, FRAME).method(
     name="ear",
     summary="Haitsma-Kalker bits from a time-domain model of the ear",
-    rate=RATE,
-    hop=HOP,
-    span=FRAME + _CHANGES.reach * HOP,
-    stride=_CHANGES.stride,
-    contrasts=_CHANGES.contrasts,
-    words=_CHANGES.words,
-    chance=3.0,
     values=lambda: paper_words(channel_slopes()),
     comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.25, luck=0.6),
+    chance=3.0,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.fingerprints.changes import PERIOD_PAIRS, Changes
-from monitor.fingerprints.method import BITS, Comparison, Extractor, Method
+from monitor.fingerprints.method import BITS, Comparison, Extractor
 from monitor.fingerprints.stages import SILENT_POWER, Chain, Framer, moving_average
 from monitor.jit import fast_kernel
 
@@ -61,18 +61,12 @@ def _slopes() -> Extractor:
     return Chain(framer, moving_average(WORD_FRAMES))
 
 
-_CHANGES = Changes(_slopes, PERIOD_PAIRS, steady=0.05, stride=2)
+_SPAN = FRAME + (WORD_FRAMES - 1) * WORD_HOP
 
-METHOD = Method(
+METHOD = Changes(_slopes, RATE, WORD_HOP, _SPAN, PERIOD_PAIRS, steady=0.05, stride=2).method(
     name="ffmap",
     summary="the pitch contour of a whole recording",
-    rate=RATE,
-    hop=WORD_HOP,
-    span=FRAME + (WORD_FRAMES - 1 + _CHANGES.reach) * WORD_HOP,
-    stride=_CHANGES.stride,
-    contrasts=_CHANGES.contrasts,
-    words=_CHANGES.words,
-    chance=3.3,
     values=contour,
     comparison=Comparison("contour", HOP, phases=1, threshold=0.4, luck=2.0),
+    chance=3.3,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.fingerprints.band_bits import BANDS, paired_words, paper_words, slopes
-from monitor.fingerprints.method import Comparison, Extractor, Method
+from monitor.fingerprints.method import Comparison, Extractor
 from monitor.fingerprints.stages import SILENT_POWER, Framer, band_energies
 
 RATE = 5512.5
@@ -26,18 +26,10 @@ def _slopes(frames: np.ndarray) -> np.ndarray:
     return slopes(energies)
 
 
-_CHANGES = paired_words(band_slopes, steady=0.002)
-
-METHOD = Method(
+METHOD = paired_words(band_slopes, RATE, HOP, FRAME).method(
     name="haitsma",
     summary="the classic 32-bit hash of band energies",
-    rate=RATE,
-    hop=HOP,
-    span=FRAME + _CHANGES.reach * HOP,
-    stride=_CHANGES.stride,
-    contrasts=_CHANGES.contrasts,
-    words=_CHANGES.words,
-    chance=2.2,
     values=lambda: paper_words(band_slopes()),
     comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.35, luck=0.55),
+    chance=2.2,
 )

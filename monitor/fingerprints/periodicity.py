@@ -42,21 +42,10 @@ def periodicity_method(name: str, summary: str, estimator: Estimator, periods: n
         framer = Framer(FRAME, HOP // 2, lambda frames: estimator(frames, WORD_PERIODS))
         return Chain(Filter(LOW_PASS), framer, moving_average(WORD_FRAMES, 2))
 
-    changes = Changes(scores, PERIOD_PAIRS, steady=0.05, stride=2)
-    return Method(
-        name=name,
-        summary=summary,
-        rate=RATE,
-        hop=HOP,
-        span=FRAME + (WORD_FRAMES - 1) * HOP // 2 + changes.reach * HOP,
-        stride=changes.stride,
-        contrasts=changes.contrasts,
-        words=changes.words,
-        chance=chance,
-        values=values,
-        comparison=Comparison("correlation", HOP, phases=8, threshold=0.5, luck=4.0),
-        settings={"predictor_floor": PREDICTOR_FLOOR},
-    )
+    span = FRAME + (WORD_FRAMES - 1) * HOP // 2
+    changes = Changes(scores, RATE, HOP, span, PERIOD_PAIRS, steady=0.05, stride=2)
+    comparison = Comparison("correlation", HOP, phases=8, threshold=0.5, luck=4.0)
+    return changes.method(name, summary, values, comparison, chance)
 
 
 @fast_kernel

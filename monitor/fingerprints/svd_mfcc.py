@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.fingerprints.changes import Changes
-from monitor.fingerprints.method import BITS, Comparison, Extractor, Method
+from monitor.fingerprints.method import BITS, Comparison, Extractor
 from monitor.fingerprints.stages import SILENT_POWER, Chain, Framer, band_energies, moving_average
 from monitor.jit import kernel
 
@@ -49,22 +49,17 @@ def _singular_values(blocks: np.ndarray) -> np.ndarray:
     return np.linalg.svd(blocks, compute_uv=False).astype(np.float32)
 
 
-# Thirteen coefficients fill a word by being compared at five moments, three hops apart.
-_PAIRS = [(column, hop, hop + 4) for hop in range(0, 15, 3) for column in range(COEFFICIENTS)]
-_CHANGES = Changes(
-    lambda: Chain(cepstra(WORD_FLOOR), moving_average(BLOCK_FRAMES)), _PAIRS[:BITS], steady=0.07, stride=2
-)
+def _block_means() -> Extractor:
+    return Chain(cepstra(WORD_FLOOR), moving_average(BLOCK_FRAMES))
 
-METHOD = Method(
+
+# Thirteen coefficients fill a word by being compared at five moments, three hops apart.
+_PAIRS = [(column, hop, hop + 4) for hop in range(0, 15, 3) for column in range(COEFFICIENTS)][:BITS]
+
+METHOD = Changes(_block_means, RATE, HOP, FRAME + (BLOCK_FRAMES - 1) * HOP, _PAIRS, steady=0.07, stride=2).method(
     name="svd-mfcc",
     summary="singular values of mel cepstra",
-    rate=RATE,
-    hop=HOP,
-    span=FRAME + (BLOCK_FRAMES - 1 + _CHANGES.reach) * HOP,
-    stride=_CHANGES.stride,
-    contrasts=_CHANGES.contrasts,
-    words=_CHANGES.words,
-    chance=3.3,
     values=lambda: Chain(cepstra(), Framer(BLOCK_FRAMES, BLOCK_FRAMES, _singular_values)),
     comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=4 * BLOCK_FRAMES, threshold=0.5, luck=2.2),
+    chance=3.3,
 )
