@@ -10,6 +10,7 @@ import resource
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -143,6 +144,9 @@ def score(events: list[Event], streams: int, since: float, until: float) -> tupl
                 found[int(event.stream), event.reference, round(loops)] += 1
             else:
                 unplanted += 1
+                print(
+                    f"not planted, or {(loops - round(loops)) * LOOP_S:+.1f} s out: {event.to_json()}", file=sys.stderr
+                )
     planted = [
         (stream, name, loop)
         for stream in range(streams)

@@ -43,3 +43,12 @@ def test_only_new_airings_are_admitted(recorded, new, is_news):
     repeats = Repeats(lambda name: 30.0)
     repeats.expect([recorded])
     assert [repeats.admit(new), repeats.admit(new.replace(type="airing.ended"))] == [is_news, is_news]
+
+
+@pytest.mark.parametrize("has_break", [False, True])
+def test_airings_of_this_run_are_doubted_only_after_a_break(has_break):
+    repeats = Repeats(lambda name: 30.0)
+    assert repeats.admit(WHOLE)
+    if has_break:
+        repeats.expect([])
+    assert repeats.admit(airing("started", 100.4, 0)) != has_break

@@ -68,7 +68,7 @@ class Analysis:
 
     def skip(self, count: int) -> list[Event]:
         """Pass over lost samples. An airing survives a short loss."""
-        self._repeats.expect(self.if_stopped())
+        self.expect_repeats()
         events = self._finish(self._detector.skip(count / self._rate))
         if self._recorder:
             self._recorder.skip(count / self._rate)
@@ -83,11 +83,15 @@ class Analysis:
 
     def interrupt(self) -> list[Event]:
         """Like `flush`, but more audio may follow."""
-        self._repeats.expect(self.if_stopped())
+        self.expect_repeats()
         events, position_s = self.flush(), self._detector.position
         self._start_detector()
         self._detector.skip(position_s)
         return events
+
+    def expect_repeats(self) -> None:
+        """Note a break, after which airings so far may be met again."""
+        self._repeats.expect(self.if_stopped())
 
     def use(self, edition: Edition) -> None:
         if edition.library is not self._edition.library:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from monitor.audio.ring import Chunk, Ring
 from monitor.audio.source import Source
 from monitor.errors import MonitorError
+from monitor.service.live.turns import TurnTakingStop
 
 RING_S = 5.0
 PIPE_SAMPLES = 2_000_000  # a pipe may bring a recording, which goes faster in large pieces
@@ -34,7 +35,7 @@ class Capture:
         self._source = source
         self._news: deque[Ring | Ended] = deque()
         self._ring: Ring | None = None
-        self._stop = threading.Event()
+        self._stop = TurnTakingStop()
         self._thread = threading.Thread(target=self._run, name=f"capture {name}", daemon=True)
         self._thread.start()
 
@@ -83,11 +84,15 @@ class Capture:
             return str(error)
         except Exception as error:  # a stream must outlive whatever a server sends; the text might hold a password
             return f"unexpected {type(error).__name__}"
+        finally:
+            self._stop.take_turns(False)
         return None
 
     def _begin(self, rate: int, channels: int) -> Ring:
         ring = Ring(rate, channels, RING_S if self._source.endless else max(RING_S, PIPE_SAMPLES / (rate * channels)))
         self._tell(ring)
+        self._stop.take_turns(self._source.repeats)  # one long download, which opens no further connections
+        self._stop.wait(0)
         return ring
 
     def _tell(self, news: Ring | Ended) -> None:

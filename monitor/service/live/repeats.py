@@ -14,17 +14,19 @@ FURTHER_ON_S = 1.0
 
 
 class Repeats:
-    """After a restart or a long outage, a new Detector meets the rest of an interrupted airing, or a whole one again
-    in the server's burst. Both have their record already, so their events are withheld."""
+    """After a break, a Detector may meet the rest of an interrupted airing, or a whole one again in a burst that was
+    not recognised as old. Both have their record already, so their events are withheld."""
 
     def __init__(self, reference_seconds: Callable[[str], float]) -> None:
         self._reference_seconds = reference_seconds
         self._recorded: deque[Event] = deque(maxlen=REMEMBERED)
+        self._since_break: deque[Event] = deque(maxlen=REMEMBERED)
         self._withheld: set[str] = set()
 
     def expect(self, recorded: Iterable[Event]) -> None:
-        """Take the `airing.ended` of airings that may be met again."""
-        self._recorded.extend(airing for airing in recorded if airing.started_at)
+        """Note a break. The airings admitted so far may be met again, and so may those of these `airing.ended`."""
+        self._recorded.extend(airing for airing in (*self._since_break, *recorded) if airing.started_at)
+        self._since_break.clear()
 
     def admit(self, event: Event) -> bool:
         """Whether an `airing.started` or `airing.ended` is news."""
@@ -33,6 +35,7 @@ class Repeats:
         withheld = self.withholds(event.id)
         if event.type == "airing.ended":
             self._withheld.discard(event.id)
+            self._since_break.append(event)
         return not withheld
 
     def withholds(self, airing_id: str) -> bool:

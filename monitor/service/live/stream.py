@@ -137,6 +137,8 @@ class Stream:
             self._tell_gap(None, None, outage.since, max(outage.since, join.ended_at), outage.reason)
         if join.lost:
             self._events += self._analysis.skip(join.lost)
+        else:
+            self._analysis.expect_repeats()
         self._heard_from = join.ended_at
 
     def _tell_gap(self, start: float | None, end: float | None, since: float, until: float, reason: str | None) -> None:
