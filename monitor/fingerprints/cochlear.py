@@ -20,9 +20,10 @@ FRAME = 640  # 80 ms: shorter frames hear more between a talker's syllables, lon
 HOP = 128
 LAG = 2  # hops between the two frames that a contrast compares, and between the frames that the index keeps
 SPAN = FRAME + LAG * HOP
-LOWEST_HZ = 150.0
-BAND_RATIO = 2 ** (1 / 15)  # 66 bands reach 3 kHz, within the telephone band
-FINE = 3  # streams are heard through bands a third of a band apart, which leaves pitch at most 0.8% off
+LOWEST_HZ = 100.0
+BANDS_PER_OCTAVE = 13  # 66 bands reach 3.2 kHz, within the telephone band
+BAND_RATIO = 2 ** (1 / BANDS_PER_OCTAVE)
+FINE = 3  # streams are heard through bands a third of a band apart, which leaves pitch at most 0.9% off
 
 SILENT = 3e-6  # a contrast below -110 dBFS is dither
 STEADY = 1e-3  # and one 60 dB below the loudest band is a steady tone's ripple, or will not survive a transmitter
@@ -132,5 +133,5 @@ METHOD = Method(
     words=words,
     pitches=pitches,
     tonal=True,
-    settings={"frame": FRAME, "lowest_hz": LOWEST_HZ, "bands_per_octave": 15},
+    settings={"frame": FRAME, "lowest_hz": LOWEST_HZ, "bands_per_octave": BANDS_PER_OCTAVE},
 )

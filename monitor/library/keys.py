@@ -33,7 +33,7 @@ GROUP_FRAMES = 8
 GROUP_KEYS, DENSE_GROUP_KEYS = 14, 40
 # At 0 every key would go to the loudest bands, which a small loudspeaker or a telephone may lack; at 1 the quietest
 # bands would get as many, and lose them to the least noise.
-EVENNESS = 0.6
+EVENNESS = 0.8
 
 
 @inner_kernel

@@ -1,6 +1,7 @@
 """One reference's account of an airing: the passages of its trails that fit together, and the record that they make."""
 
 from bisect import bisect
+from functools import cached_property
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -24,6 +25,9 @@ DUEL_CELL_S = 0.5
 DUEL_NOISE, DUEL_NOISE_SHARE = 0.14, 0.25
 DUEL_MARGIN_S = 0.25
 DUEL_RESCALE = 1.3
+UPSET_MARGIN_S = 0.75  # for a part of one reference to beat the whole of another
+WHOLE = 0.97  # coverage
+LEAST_HOLE_S = 0.5  # a shorter lapse along one track is a disturbance, not a missing part
 
 
 class Account:
@@ -81,17 +85,30 @@ class Account:
         differences = own - theirs
         telling = np.abs(differences) > max(DUEL_NOISE, DUEL_NOISE_SHARE * level)
         lead_s = float(differences[telling].sum()) * DUEL_CELL_S / level
-        return lead_s if abs(lead_s) > DUEL_MARGIN_S else 0.0
+        ahead, behind = (self, other) if lead_s > 0 else (other, self)
+        return (
+            lead_s
+            if abs(lead_s) > (UPSET_MARGIN_S if behind.is_whole and not ahead.is_whole else DUEL_MARGIN_S)
+            else 0.0
+        )
+
+    @property
+    def is_whole(self) -> bool:
+        return self.coverage >= WHOLE
 
     def _profile(self, edges: np.ndarray) -> np.ndarray:
         """The agreement in each cell between some times."""
         return np.diff(np.sum([passage.weight_until(edges) for passage in self.passages], axis=0)) / DUEL_CELL_S
 
-    @property
+    @cached_property
     def coverage(self) -> float:
-        start, end = self._ref_range()
-        jumps = [(a, b) for a, b in pairwise(self.passages) if a.heard is not b.heard or a.end != b.first]
-        missing_s = sum(b.first_frame - a.last_frame - 1 for a, b in jumps) * self.main.frame_s
+        (start, end), frame_s = self._ref_range(), self.main.frame_s
+        jumps = [
+            (a, b)
+            for a, b in pairwise(self.passages)
+            if a.heard is not b.heard or (b.first - a.end) * frame_s > LEAST_HOLE_S
+        ]
+        missing_s = sum(b.first_frame - a.last_frame - 1 for a, b in jumps) * frame_s
         return min(max((end - start - missing_s) / (self.reference.sound_end - self.reference.sound_start), 0.0), 1.0)
 
     def _ref_range(self) -> tuple[float, float]:

@@ -3,14 +3,13 @@
 from functools import cached_property
 from typing import Any
 
-from monitor.matching.account import Account
+from monitor.matching.account import WHOLE, Account
 from monitor.matching.rules import HOLD_S
 from monitor.matching.trail import Trail, weight_during
 
 EXPLAINS = 0.5  # one account explains another if it has this share of its weight over the same time
 SETTLE_S = 0.5  # after a reference's end, long enough to see whether a longer one goes on
 MOST_TRAILS = 300  # a looping song leaves trail after trail; past this the lightest finished ones go
-WHOLE = 0.97  # coverage
 
 
 class Airing:
@@ -85,8 +84,8 @@ class Airing:
 
     def record(self, position_s: float, *, stopping: bool = False) -> dict[str, Any]:
         lead, *others = self.contenders
-        if lead.coverage >= WHOLE:  # that a longer one was cut just there is too unlikely to mention
-            others = [account for account in others if account.coverage >= WHOLE]
+        if lead.is_whole:  # that a longer one was cut just there is too unlikely to mention
+            others = [account for account in others if account.is_whole]
         cut_off = not lead.finished and position_s - lead.end_s < lead.main.method.span_s + SETTLE_S / lead.level
         return {
             "id": self.id,

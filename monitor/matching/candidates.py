@@ -24,6 +24,7 @@ from monitor.matching.rules import (
     FROM_START,
     PASSED,
     RESUMED,
+    SURE_TONES,
     TOO_WEAK,
     USUAL_TONES,
     Tally,
@@ -34,8 +35,9 @@ from monitor.matching.rules import (
 SAME_LINE = 2.0  # stream frames within which two tracks of a reference are one
 SAME_PITCH = 1  # and variants
 SEED_GRAINS = 20  # how far back a hit is tried at each tempo
+RIGID_SEED_GRAINS = 80  # and at the reference's own, where it may be much fainter
 TEMPO_STEP = 0.03  # over that stretch, the nearest tempo is at most half a frame off
-SEED_EVIDENCE = 4.2
+SEED_EVIDENCE = 4.6
 SHIFTED_NEARBY = 0.26
 SHIFTED_SEED_EVIDENCE = 8.5
 
@@ -44,7 +46,9 @@ PATIENCE_S = 2.0  # without a gain in evidence
 HOPELESS = 0.5  # of the evidence needed
 FAINTEST = 0.04  # looking back stops once agreement has fallen
 DROP = 150  # this many bits short of that share
+AUDIBLE, OVERLAY_S = 0.4, 2.0
 START_SLACK_S = 0.15
+SONG_S, CLEAR_SCORE = 90.0, 0.5  # songs often open alike, on one chord or swell, so only a clear start counts for them
 FRAME_VARIANCE = 1.5  # of a frame's balance, for each of its bits
 FEW_PARTIALS = 4  # so few that their agreeing says little
 
@@ -75,8 +79,12 @@ def propose(
     frames, ring = frames_at(address), history[hit.variant]
     balance, bits = sweep(frames, ring, hit.at - rules.stride * frame, rules.stride, first, end)
     unit = math.sqrt(bits + 1) * rules.chance
-    if try_rigid and balance > SEED_EVIDENCE * unit:
-        _open(segment, low, hit, float(rules.stride), True, balance / unit, state, tracks)
+    if try_rigid:
+        further = max(frame - RIGID_SEED_GRAINS * rules.grain, 0)
+        more, more_bits = sweep(frames, ring, hit.at - rules.stride * frame, rules.stride, further, first)
+        evidence = max(balance / unit, (balance + more) / (math.sqrt(bits + more_bits + 1) * rules.chance))
+        if evidence > SEED_EVIDENCE:
+            _open(segment, low, hit, float(rules.stride), True, evidence, state, tracks)
     if try_free and hit.agreement > SHIFTED_NEARBY:
         best = float(rules.stride)
         for slope in (rules.stride * (1 - TEMPO_STEP), rules.stride * (1 + TEMPO_STEP)):
@@ -137,7 +145,8 @@ def _open(
 def review(track: Record, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray) -> None:
     """Weigh all that the history holds for a candidate."""
     oldest, end = heard_frames(track, history, state.now)
-    fit(track, history, rules, max(oldest, min(track.first, end - SEED_GRAINS * rules.grain)), end, 0.0)
+    least = (RIGID_SEED_GRAINS if track.rigid else SEED_GRAINS) * rules.grain
+    fit(track, history, rules, max(oldest, min(track.first, end - least)), end, 0.0)
     oldest, track.next = heard_frames(track, history, state.now)
     track.first, reach, balance, bits = _look_back(track, history, rules, oldest)
     place = _place(track, balance / bits, history, rules, state, tracks)
@@ -147,6 +156,8 @@ def review(track: Record, history: np.ndarray, rules: Record, state: Record, tra
 
     evidence, track.recent = balance / math.sqrt(bits), balance / bits
     seconds, tones = max(track.next - track.first, 1) * rules.frame_s, _tonal_agreement(track, history, rules)
+    if place == FROM_START and seconds > OVERLAY_S and _is_over_another(track, state, tracks):
+        tones = max(tones, USUAL_TONES)  # a jingle over a known song: the partials that stand out are the song's
     needed = needed_evidence(rules, seconds, place, track.rigid, tones)
     rule = TOO_WEAK
     if evidence >= needed:
@@ -187,13 +198,19 @@ def _look_back(track: Record, history: np.ndarray, rules: Record, oldest: int) -
             reach, peak = frame, balance - FAINTEST * bits
         elif balance - FAINTEST * bits < peak - drop and frame < track.first:
             break
+    else:
+        if oldest == track.opening and balance / math.sqrt(bits) + rules.start_credit > best_balance / math.sqrt(
+            best_bits
+        ):
+            return oldest, oldest, balance, bits
     return first, min(reach, first), best_balance, best_bits
 
 
 @inner_kernel
 def _place(track: Record, score: float, history: np.ndarray, rules: Record, state: Record, tracks: np.ndarray) -> int:
     """Which kind of hypothesis a candidate is, or -1 if a confirmed track has its line or explains it better."""
-    place = FROM_START if (track.first - track.opening) * rules.frame_s <= START_SLACK_S else ELSEWHERE
+    begins = (track.first - track.opening) * rules.frame_s <= START_SLACK_S
+    place = FROM_START if begins and (track.length * rules.frame_s < SONG_S or score > CLEAR_SCORE) else ELSEWHERE
     for other in tracks[: state.tracks]:
         if other.stage >= FOLLOWED and other.frames == track.frames:
             if _passes_through(other, track.next, track.offset + track.slope * track.next, track.variant):
@@ -215,6 +232,14 @@ def _score_during(other: Record, track: Record, history: np.ndarray) -> float:
 
 
 @inner_kernel
+def _is_over_another(track: Record, state: Record, tracks: np.ndarray) -> bool:
+    audible = False
+    for other in tracks[: state.tracks]:
+        audible |= other.stage == FOLLOWED and other.frames != track.frames and other.recent > AUDIBLE
+    return audible
+
+
+@inner_kernel
 def _resumes(track: Record, other: Record, rules: Record) -> bool:
     """Whether a candidate takes up about where a followed track went unheard, as after a stall or a small cut."""
     lost_at = other.next - other.unheard
@@ -228,7 +253,7 @@ def _tonal_agreement(track: Record, history: np.ndarray, rules: Record) -> float
     Each block counts by how well its changes agree, since talk that hides the one hides the other.
     """
     if len(history) == rules.variants or track.recent <= 0:
-        return USUAL_TONES
+        return SURE_TONES
     partials, ring = words_at(track.partials), history[rules.variants + track.variant]
     balance = bits = 0.0
     for block in range(track.first // BLOCK, track.next // BLOCK):

@@ -47,6 +47,7 @@ def follow(
         track.rise = max(track.rise + row.balance - HEARD_SHARE * row.bits, 0.0)
         if track.rise > HEARD_BITS * rules.chance**2:
             track.rise, track.unheard = 0.0, 0
+    track.usual = max(track.usual, track.recent)
     if track.next >= track.length or track.unheard > rules.hold:
         track.stage = OVER
     for other in tracks[: state.tracks]:
@@ -94,7 +95,7 @@ def trace_back(tracks: np.ndarray, slot: int, history: np.ndarray, all_rules: np
             )
         fill_row(rows[frame - oldest], track, history, frame)
     track.variant, track.offset, track.slope = line
-    track.rise, track.unheard, track.variant_sum = 0.0, 0, 0.0
+    track.rise, track.unheard, track.usual, track.variant_sum = 0.0, 0, 0.0, 0.0
     for side in range(3):
         track.by_pitch[side] = 0
     _weigh_pitches(track, history, rules, track.first, track.next)

@@ -22,7 +22,7 @@ NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 7
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.
 PROBE_BEFORE, PROBE_AFTER = 4, 3
-PROBE_AGREEMENT, NEAR_AGREEMENT = 0.17, 0.28
+PROBE_AGREEMENT, NEAR_AGREEMENT = 0.13, 0.25
 PREFETCH_HITS = 12
 
 LOOKUP = record_type(key="i8", bits="i4", context="i4", first="i4", end="i4")

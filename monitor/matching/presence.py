@@ -18,6 +18,7 @@ CHANGE_COSTS = np.array(
         [11.0, 14.0, 6.0, 0.0],
     ]
 )
+LEAST_AGREEMENT = -0.3  # a beating bass note, half a hop out, can disagree more than chance ever does
 BIT_VARIANCE = 2.5  # of a bit's agreement, once its correlation with neighbouring bands and frames is counted in
 
 # The core is what is left of a reference under noise, and what is not left of a spot under other words.
@@ -49,7 +50,7 @@ def hear(rows: np.ndarray, sure: int, chance: float) -> tuple[np.ndarray, np.nda
                 if before[other] - CHANGE_COSTS[other, level] > before[best] - CHANGE_COSTS[best, level]:
                     best = other
             came_from[n, level] = best
-            gain = weight * LEVELS[level] * (agreements[n] - LEVELS[level] / 2)
+            gain = weight * LEVELS[level] * (max(agreements[n], LEAST_AGREEMENT) - LEVELS[level] / 2)
             totals[level] = before[best] - CHANGE_COSTS[best, level] + gain
         if n == sure:
             totals[ABSENT] = -np.inf

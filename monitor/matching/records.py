@@ -44,6 +44,7 @@ TRACK = record_type(
     rise="f8",  # agreement gathered since a followed track was last heard
     recent="f8",  # its agreement over about the last second
     latest="f8",  # and in the last step
+    usual="f8",  # the highest that `recent` has been
     unheard="i8",  # reference frames since it was last heard
     by_pitch=("f8", 3),  # its balance in the variant below, its own and the one above
     variant_sum="f8",  # its own variants, weighted by that balance

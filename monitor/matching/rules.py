@@ -18,15 +18,15 @@ from monitor.matching.records import Record, record_type
 # The parts of `needed_evidence`.
 BASE = 13.5  # what other music on the same beat and samples reaches
 TONES = 7.0  # off, if all the reference's partials are there too: such music has other notes
-BREVITY, TONELESS_BREVITY = 3.0, 7.0  # over √seconds. One speaker's words resemble each other for about a second
-SHIFTED = 2.0  # a free tempo and pitch bend a resemblance into a better one
+BREVITY, TONELESS_BREVITY = 2.7, 10.0  # over √seconds. One speaker's words resemble each other for about a second
+SHIFTED, SHIFTED_BREVITY = 1.5, 3.5  # a free tempo and pitch bend a resemblance into a better one
 GROWTH = 0.6  # the best chance match has an exponential tail: it gains this for each factor of e in hypotheses
 FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
 SENSITIVITY_RANGE = 0.25  # a `sensitivity` of ±1 moves the whole by this share
 
-USUAL_TONES = 0.75  # taken for granted where there are no partials to compare
-LEAST_TONES = 0.25  # a shared drum loop gathers evidence for as long as it plays, but never this
-SURE_TONES = 0.85
+USUAL_TONES = 0.75  # of an airing under talk
+LEAST_TONES = 0.3  # a shared drum loop gathers evidence for as long as it plays, but never this
+SURE_TONES = 0.85  # taken for granted where partials cannot be compared
 
 # A word, a drum hit or a sound effect can be shared note for note, so evidence must also last. Most airings begin at
 # the reference's start, and few chance matches do. A start that sounds only similar has to last longer.
@@ -78,6 +78,7 @@ RULES = record_type(
     starts="f8",  # hypotheses: the references' starts,
     places="f8",  # all their frames,
     shifts="f8",  # and the combinations of tempo and pitch
+    start_credit="f8",  # about how much less evidence is needed from a reference's start
     explained="i8",  # the reference whose near misses are kept, or -1
 )
 
@@ -87,6 +88,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
     method, pitches = library.method, library.method.pitches(max_shift)
     postings = sum(len(segment.postings) for segment in library.segments.values())
     key_bits = min(max(postings.bit_length() - 6, SHORTEST_KEY), LONGEST_KEY)
+    places = sum(len(segment.frames) for segment in library.segments.values())
     reach = 1.1 * max_shift  # a fit over a second of audio may overshoot the true tempo
     fields = {
         "step_samples": step_s * method.rate,
@@ -105,8 +107,11 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "key_bits": key_bits,
         "shifted_key_bits": min(key_bits + SHIFTED_KEY_EXTRA, KEY_BITS - SLOT_BITS),
         "starts": len(library),
-        "places": sum(len(segment.frames) for segment in library.segments.values()),
+        "places": places,
         "shifts": len(pitches) * (1 + 200 * max_shift),  # tempi 1% apart are told apart within a few seconds
+        "start_credit": method.chance
+        * GROWTH
+        * math.log(max(places, FEW_HYPOTHESES) / max(len(library), FEW_HYPOTHESES)),
         "explained": explained,
     }
     return np.array([tuple(fields[name] for name in RULES.names or ())], RULES)
@@ -132,7 +137,7 @@ def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool, tone
     tones = max(tones, 0.0)
     hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
     tries = GROWTH * math.log(max(hypotheses / FEW_HYPOTHESES, 1.0)) + (0.0 if rigid else SHIFTED)
-    brevity = (BREVITY + TONELESS_BREVITY * (1 - tones)) / math.sqrt(seconds)
+    brevity = (BREVITY + TONELESS_BREVITY * (1 - tones) + (0.0 if rigid else SHIFTED_BREVITY)) / math.sqrt(seconds)
     return rules.strictness * (BASE - TONES * tones + brevity + tries)
 
 

@@ -16,9 +16,9 @@ HISTORY_S = 30.0  # how far back the start of an airing that is found late can b
 MOST_TRACKS = 256  # room for a hundred versions of one spot
 ROWS_HELD = 4096  # Python collects the rows once there are so many
 
-# While a track agrees this clearly nothing else can be audible, and its rivals have had time to be found. The search
-# then rests, but for every few steps.
-CLEAR, SETTLED_S, RESTING_STEPS = 0.6, 2.0, 4
+# While a track agrees clearly, and about as well as ever, nothing else can be audible. Once its rivals have had time to
+# be found, the search then rests, but for every few steps.
+CLEAR, UNDISTURBED, SETTLED_S, RESTING_STEPS = 0.6, 0.85, 2.0, 4
 
 
 class Scanner:
@@ -178,7 +178,7 @@ def _scan(
             if track.stage == FOLLOWED:
                 follow(track, history, rules, state, tracks, rows)
                 settled = (track.next - track.first) * rules.frame_s > SETTLED_S and track.stage == FOLLOWED
-                explained |= settled and track.latest > CLEAR
+                explained |= settled and track.latest > max(CLEAR, UNDISTURBED * track.usual)
         ahead = 0 if final else PROBE_AFTER * rules.grain * rules.stride  # a probe needs the frames after its hit
         if explained and state.steps % RESTING_STEPS:
             state.searched = state.now - ahead

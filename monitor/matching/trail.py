@@ -59,12 +59,18 @@ class Trail:
         mine, theirs = self.heard, other.heard
         first, end = np.searchsorted(mine.times, (max(start_s, theirs.times[0]), min(end_s, theirs.times[-1])))
         own = self.library.frames(self.reference)[mine.frames[first:end]]
-        nearest = np.interp(mine.times[first:end], theirs.times, theirs.frames).round().astype(int)
-        others = other.library.frames(other.reference)[nearest]
-        masks = own[:, MASK] & others[:, MASK]
-        bits = int(np.bitwise_count(masks).sum())
-        balance = bits - 2 * int(np.bitwise_count((own[:, WORD] ^ others[:, WORD]) & masks).sum())
-        return balance > SAME_SOUND * self.method.chance * bits**0.5
+        between = np.interp(mine.times[first:end], theirs.times, theirs.frames)
+        others = other.library.frames(other.reference)
+        evidence = max(
+            _likeness(own, others[nearest(between).astype(int)]) for nearest in (np.floor, np.ceil, np.round)
+        )
+        return evidence > SAME_SOUND * self.method.chance
+
+
+def _likeness(frames: np.ndarray, others: np.ndarray) -> float:
+    masks = frames[:, MASK] & others[:, MASK]
+    bits = int(np.bitwise_count(masks).sum())
+    return (bits - 2 * int(np.bitwise_count((frames[:, WORD] ^ others[:, WORD]) & masks).sum())) / (bits + 1) ** 0.5
 
 
 class Heard:
