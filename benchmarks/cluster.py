@@ -1,22 +1,28 @@
-"""Replay through Ray against the local pool, on the same cores; and what events cost a live cluster's driver."""
+"""Replay through Ray against the local pool, on the same cores; and what a live cluster costs its driver."""
 
 import argparse
 import pickle
 import subprocess
 import tempfile
 import time
+from copy import deepcopy
 from pathlib import Path
 
 from programme import LOOP_S, MONITOR, audio, mp3, set_up
 
 from monitor import Event
 from monitor.audio import synth
+from monitor.events.checkpoint import Checkpoint
+from monitor.service.cluster.connection import connected
 from monitor.service.config import load_config
 from monitor.service.evidence import encode_clip
+from monitor.service.live.report import Report, Status
 from monitor.service.outlets import open_journal
 
 EVENTS = 20_000
 BATCH = 100  # about what a quarter of a second brings from 10,000 streams
+STREAMS, SECONDS = 10_000, 3
+POLLS = 1000
 CLIP_S = 36  # a 30 s spot with its margins
 
 
@@ -62,6 +68,45 @@ def event_cost(folder: Path, airing: list[Event]) -> None:
     print(f"an event costs the driver {1e6 * cpu_s / EVENTS:.0f} µs and the log {size / EVENTS:.0f} bytes")
 
 
+def stream_cost(folder: Path, airing: Event) -> None:
+    """A second's report of a stream that has an airing under way: its checkpoint, and its share of `status`."""
+    shown = [{name: airing[name] for name in ("id", "reference", "meta", "end", "ref_end", "score")}]
+    statuses = [Status(str(n), f"https://radio.example/{n}", "up", on_air=deepcopy(shown)) for n in range(STREAMS)]
+    pickled = pickle.dumps(
+        [Report(each, (), [Checkpoint(each.name, 0.0, 1.0, [airing.replace(id=each.name)])]) for each in statuses]
+    )
+    with open_journal(load_config(folder / "config.toml")) as journal:
+        journal.record(airing.replace(type="airing.started", id=each.name, stream=each.name) for each in statuses)
+        journal.flush()
+        began = time.process_time()
+        for _ in range(SECONDS):
+            reports = pickle.loads(pickled)
+            for report in reports:
+                journal.record(report.events, *report.checkpoints)
+            journal.flush()
+            journal.announce(streams=[report.status._asdict() for report in reports])
+        cpu_s = time.process_time() - began
+    print(f"a stream costs the driver {1e6 * cpu_s / (SECONDS * STREAMS):.0f} µs each second")
+
+
+def poll_cost() -> None:
+    """A call to an actor and its answer."""
+
+    class Idle:
+        def poll(self) -> None:
+            pass
+
+    with connected("local"):
+        import ray
+
+        actor = ray.remote(Idle).remote()
+        ray.get(actor.poll.remote())
+        began = time.process_time()
+        for _ in range(POLLS):
+            ray.get(actor.poll.remote())
+        print(f"a poll of a worker costs the driver {1e6 * (time.process_time() - began) / POLLS:.0f} µs")
+
+
 def clip_cost() -> None:
     samples = (audio()[: CLIP_S * synth.RATE] * 32767).astype("int16")
     began = time.process_time()
@@ -79,6 +124,8 @@ def main() -> None:
         set_up(folder := Path(name))
         events = compare_replays(folder, args.files, args.minutes, args.rounds)
         event_cost(folder, events[:2])
+        stream_cost(folder, events[1])
+        poll_cost()
         clip_cost()
 
 

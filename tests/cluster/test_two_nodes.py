@@ -10,7 +10,7 @@ from monitor.audio.files import read_mono
 from monitor.events.times import epoch
 from tests.support.cluster import add_node, kill_node, ray_cluster
 from tests.support.commands import json_lines, monitor, running
-from tests.support.live import RATE, Site, broadcast, select
+from tests.support.live import RATE, SPOTS, Site, broadcast, select
 from tests.support.radio import Station
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -72,8 +72,10 @@ def test_a_replay_resumes_after_an_interruption_and_survives_a_killed_node(clust
 
 
 def test_live_streams_survive_a_killed_node(cluster, site):
-    """The song is on air on both nodes when one dies. From then on a new reference airs every few seconds."""
-    audio = broadcast(200, ident=1, song=4, late=list(range(8, 190, 6))[6:])
+    """The song is on air on both nodes when one dies. A sound that is no reference yet airs every few seconds."""
+    audio = broadcast(200, ident=1, song=4)
+    for at_s in range(14, 190, 5):
+        synth.add(audio, SPOTS["late"], at_s)
     with Station(audio, RATE, burst_s=8, lead_s=6) as station:
         site.configure('[evidence]\nfolder = "clips"', a=station.url, b=station.url)
         with site.listening("--cluster", cluster.address) as listen:
@@ -92,7 +94,6 @@ def test_live_streams_survive_a_killed_node(cluster, site):
     assert epoch(gap["started_at"]) < killed_at + 5
     assert epoch(gap["time"]) < killed_at + 30
     for name in "ab":
-        ident, song, late, *_ = listen.find("airing.ended", stream=name)
-        assert [each["reference"] for each in (ident, song, late)] == ["ident", "song", "late"]
-        assert song["interrupted"] == (name == lost)
+        [ident], [song] = (listen.find("airing.ended", stream=name, reference=each) for each in ("ident", "song"))
+        assert (song["interrupted"] and song["seq"] < gap["seq"]) == (name == lost)
         assert len(read_mono(site.folder / "clips" / ident["clip"], RATE)) > 5 * RATE

@@ -10,7 +10,7 @@ from ray.exceptions import RayError
 from monitor.audio.radio import RadioSource
 from monitor.events.event import Event
 from monitor.service.cluster.connection import cause_of
-from monitor.service.cluster.shipping import pack
+from monitor.service.cluster.shipping import Parcel, pack
 from monitor.service.cluster.worker import Orders, Worker
 from monitor.service.config import Config
 from monitor.service.live.analysis import Edition
@@ -19,8 +19,10 @@ from monitor.service.live.pool import StreamPool
 from monitor.service.live.report import Handover, Report, Status
 from monitor.text import counted, logger
 
-STREAMS_PER_WORKER = 40  # half of MOST_PER_WORKER, so that the others can take a dead worker's streams
-MOST_PER_WORKER = 80  # about what one core carries
+# Shares of a core. A worker is planned to be far from full, so that it can take a dead one's streams as well.
+PLANNED_LOAD, MOST_LOAD = 0.3, 0.6
+STREAM_LOAD = 0.0075
+STREAM_LOAD_PER_HOUR = 5e-6  # of references
 DEAD_AFTER_S = 12.0  # without an answer: Ray itself takes longer to give up a machine that has lost its power
 HIRING_PATIENCE_S = 8.0  # how long streams wait for a new worker before the running ones take more than their share
 REHIRE_AFTER_S = 5.0  # when a worker could not even start
@@ -82,9 +84,9 @@ class ClusterCrew:
     def __init__(self, config: Config, edition: Edition) -> None:
         self._config = config
         self._here = StreamPool(config, edition)
-        self._parcel = pack(edition.library)
-        self._shipment = ray.put((self._parcel, edition.describe))
         self._hands: list[_Hand] = []
+        self._parcel: Parcel | None = None
+        self.use(edition)
         self._waiting: dict[str, tuple[Feed, Handover]] = {}
         self._cancelled: list[Report] = []
         self._patient_until: float | None = None
@@ -107,6 +109,7 @@ class ClusterCrew:
 
     def use(self, edition: Edition) -> None:
         self._here.use(edition)
+        self._stream_load = STREAM_LOAD + STREAM_LOAD_PER_HOUR * edition.library.seconds / 3600
         self._parcel = pack(edition.library, self._parcel)
         self._shipment = ray.put((self._parcel, edition.describe))
         for hand in self._hands:
@@ -146,7 +149,8 @@ class ClusterCrew:
             return
         self._patient_until = self._patient_until or time.monotonic() + HIRING_PATIENCE_S
         is_patient = time.monotonic() < self._patient_until
-        limit = min(math.ceil(total / len(self._hands)), MOST_PER_WORKER) if is_patient else MOST_PER_WORKER
+        most = max(1, round(MOST_LOAD / self._stream_load))
+        limit = min(math.ceil(total / len(self._hands)), most) if is_patient else most
         while self._waiting and len((hand := min(ready, key=lambda each: len(each.streams))).streams) < limit:
             hand.start(*self._waiting.pop(next(iter(self._waiting))))
         if not self._waiting:
@@ -160,5 +164,5 @@ class ClusterCrew:
         if time.monotonic() < self._hire_from:
             return
         nodes = sum(node["Alive"] and "CPU" in node["Resources"] for node in ray.nodes())
-        wanted = max(math.ceil(streams / STREAMS_PER_WORKER), min(nodes, streams))
+        wanted = min(max(math.ceil(streams * self._stream_load / PLANNED_LOAD), nodes), streams)
         self._hands += [_Hand(self._config, self._shipment) for _ in range(wanted - len(self._hands))]
