@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import av
 import numpy as np
 
 from monitor.audio.files import read_mono
@@ -32,4 +33,11 @@ def _fetch(package: str) -> dict[str, np.ndarray]:
         subprocess.run(["dpkg-deb", "--extract", *Path(work).glob("*.deb"), work], check=True)
         files = [path for path in Path(work).rglob("*") if path.suffix in (".ogg", ".opus", ".g722")]
         files = [path for path in files if not path.is_symlink() and path.stat().st_size]
-        return {f"{path.parent.name}-{path.stem}": read_mono(path, RATE).astype(np.float16) for path in files}
+        return {f"{path.parent.name}-{path.stem}": _decode(path).astype(np.float16) for path in files}
+
+
+def _decode(path: Path) -> np.ndarray:
+    if path.suffix != ".g722":
+        return read_mono(path, RATE)
+    with av.open(path, format="g722") as container:  # bare 16 kHz code, with no header to know it by
+        return np.concatenate([frame.to_ndarray()[0] for frame in container.decode(audio=0)]) / 32_768

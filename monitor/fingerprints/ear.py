@@ -85,5 +85,5 @@ METHOD = paired_words(channel_slopes, RATE, HOP, FRAME).method(
     summary="Haitsma-Kalker bits from a time-domain model of the ear",
     values=lambda: paper_words(channel_slopes()),
     comparison=Comparison("bits", HOP, phases=1, threshold=1 - 2 * 0.25, luck=0.6),
-    chance=3.0,
+    chance=2.7,
 )

@@ -61,5 +61,5 @@ METHOD = Changes(_block_means, RATE, HOP, FRAME + (BLOCK_FRAMES - 1) * HOP, _PAI
     summary="singular values of mel cepstra",
     values=lambda: Chain(cepstra(), Framer(BLOCK_FRAMES, BLOCK_FRAMES, _singular_values)),
     comparison=Comparison("correlation", BLOCK_FRAMES * HOP, phases=4 * BLOCK_FRAMES, threshold=0.5, luck=2.2),
-    chance=3.3,
+    chance=3.1,
 )
