@@ -24,6 +24,7 @@ from monitor.matching.rules import (
     FROM_START,
     PASSED,
     RESUMED,
+    SONG_S,
     SURE_TONES,
     TOO_WEAK,
     USUAL_TONES,
@@ -48,7 +49,7 @@ FAINTEST = 0.04  # looking back stops once agreement has fallen
 DROP = 150  # this many bits short of that share
 AUDIBLE, OVERLAY_S = 0.4, 2.0
 START_SLACK_S = 0.15
-SONG_S, CLEAR_SCORE = 90.0, 0.5  # songs often open alike, on one chord or swell, so only a clear start counts for them
+CLEAR_SCORE = 0.5  # songs often open alike, on one chord or swell, so only a clear start counts for them
 FRAME_VARIANCE = 1.5  # of a frame's balance, for each of its bits
 FEW_PARTIALS = 4  # so few that their agreeing says little
 

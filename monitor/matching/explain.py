@@ -31,6 +31,7 @@ class Explainer:
             raise UsageError(f"there is no reference named {name!r}{suggestion(name, library.names)}")
         self._name, self._method = name, library.method
         self.misses: list[NearMiss] = []
+        self._aired = 0.0, 0.0  # its latest airing
 
     def number_in(self, library: Library) -> int:
         """The reference's number, or -1."""
@@ -57,12 +58,17 @@ class Explainer:
     def forget_during(self, record: dict) -> None:
         """An airing of the reference itself is no miss."""
         if record["reference"] == self._name:
-            self.misses = [miss for miss in self.misses if miss.end <= record["start"] or record["end"] <= miss.start]
+            self._aired = record["start"], record["end"]
+            self.misses = [miss for miss in self.misses if _apart(miss, *self._aired)]
 
     def _note(self, *figures: float, rule: str) -> None:
         new = NearMiss._make([*(round(figure, 3) for figure in figures), rule])
         kept: list[NearMiss] = []
         for miss in sorted([*self.misses, new], key=lambda each: -each.evidence / each.needed):
-            if all(miss.end <= other.start or other.end <= miss.start for other in kept):
+            if _apart(miss, *self._aired) and all(_apart(miss, other.start, other.end) for other in kept):
                 kept.append(miss)
         self.misses = kept[:KEPT]
+
+
+def _apart(miss: NearMiss, start: float, end: float) -> bool:
+    return miss.end <= start or end <= miss.start

@@ -16,9 +16,10 @@ from monitor.library.library import Library
 from monitor.matching.records import Record, record_type
 
 # The parts of `needed_evidence`.
-BASE = 13.5  # what other music on the same beat and samples reaches
-TONES = 7.0  # off, if all the reference's partials are there too: such music has other notes
-BREVITY, TONELESS_BREVITY = 2.7, 10.0  # over √seconds. One speaker's words resemble each other for about a second
+BASE = 14.2  # what other music on the same beat and samples reaches
+TONES = 7.7  # off, if all the reference's partials are there too: such music has other notes
+BREVITY = 2.7  # over √seconds
+LIKE_WORDS = 10.0  # over seconds, without partials: one speaker's words resemble each other for about a second
 SHIFTED, SHIFTED_BREVITY = 1.5, 3.5  # a free tempo and pitch bend a resemblance into a better one
 GROWTH = 0.6  # the best chance match has an exponential tail: it gains this for each factor of e in hypotheses
 FEW_HYPOTHESES = 1000  # below this, resemblance matters more than the number of tries
@@ -44,6 +45,7 @@ CORE_LAG = 0.8
 LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
 SUPPORT_WITHOUT_CORE_S = 3.0
 
+SONG_S = 90.0  # a longer reference is no spot
 HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 
 # Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
@@ -137,23 +139,23 @@ def needed_evidence(rules: Record, seconds: float, place: int, rigid: bool, tone
     tones = max(tones, 0.0)
     hypotheses = (rules.starts, rules.places, 1.0)[place] * (1.0 if rigid else rules.shifts)
     tries = GROWTH * math.log(max(hypotheses / FEW_HYPOTHESES, 1.0)) + (0.0 if rigid else SHIFTED)
-    brevity = (BREVITY + TONELESS_BREVITY * (1 - tones) + (0.0 if rigid else SHIFTED_BREVITY)) / math.sqrt(seconds)
+    brevity = (BREVITY + (0.0 if rigid else SHIFTED_BREVITY)) / math.sqrt(seconds) + LIKE_WORDS * (1 - tones) / seconds
     return rules.strictness * (BASE - TONES * tones + brevity + tries)
 
 
 @inner_kernel
 def broken_rule(track: Record, rules: Record, place: int, tones: float, strongest: Tally, widest: Tally) -> int:
     """For a candidate with enough evidence, given the stretch that has it and the whole stretch that agrees at all."""
-    if tones < LEAST_TONES:
-        return BEAT_ONLY
     support_s = strongest.support * rules.frame_s
     whole_s = SUPPORT_SHARE * (track.length - track.opening) * rules.frame_s
     if support_s < min(_needed_support(place, tones, strongest.core_score), whole_s):
         return TOO_BRIEF
     if widest.core_share < LEAST_CORE_SHARE:
-        return BED_ONLY if support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s) else PASSED
-    ratio = CORE_LAG if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
-    return BED_ONLY if widest.core_score < ratio * widest.score else PASSED
+        bed_only = support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s)
+    else:
+        ratio = CORE_LAG if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
+        bed_only = widest.core_score < ratio * widest.score
+    return BED_ONLY if bed_only else BEAT_ONLY if tones < LEAST_TONES else PASSED
 
 
 @inner_kernel

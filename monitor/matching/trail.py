@@ -10,8 +10,11 @@ from monitor.library.library import Library
 from monitor.library.prints import MASK, WORD
 from monitor.matching.presence import hear
 from monitor.matching.records import ROW, Record
+from monitor.matching.rules import SONG_S
 
 EDGE_FRAMES = 3  # a passage this near the first or last frame with evidence has reached that end of the reference
+CLEAR = 0.6  # agreement
+LEAST_BED_S, BED_CORE = 1.0, 1.15  # in a bed the core agrees no better than the rest; see `rules`
 SAME_SOUND = 5.5  # evidence that two references share a sound, as in `rules`
 
 
@@ -84,6 +87,8 @@ class Heard:
         agreements, runs = hear(rows, trail.sure_row, method.chance)
         self.totals = np.concatenate([[0.0], np.cumsum(agreements)])
         self.passages = [Passage(self, first, end) for first, end, _ in runs.tolist()]
+        if len(runs) > 1 and trail.reference.seconds < SONG_S and runs["agreement"].max() > CLEAR:
+            self.passages = [passage for passage in self.passages if not passage.is_bed()]
         self.weight = weight_of(self.passages)
 
 
@@ -119,6 +124,15 @@ class Passage(NamedTuple):
     def weight(self) -> float:
         """Agreement times seconds."""
         return float(self.heard.totals[self.end] - self.heard.totals[self.first]) * self.heard.trail.frame_s
+
+    def is_bed(self) -> bool:
+        """Whether the reference's music goes on here under other words, as when a spot has a new tag."""
+        rows = self.heard.rows[self.first : self.end]
+        if self.seconds < LEAST_BED_S or self.weight > CLEAR / 2 * self.seconds:
+            return False
+        return bool(
+            rows["core_balance"].sum() * rows["bits"].sum() < BED_CORE * rows["balance"].sum() * rows["core_bits"].sum()
+        )
 
     def weight_until(self, times_s: np.ndarray) -> np.ndarray:
         """The part of its weight that lies before each of some times."""
