@@ -15,8 +15,8 @@ AUDIO = spot(1, 10) + 0.1 * noise(1, 10)
 def plain_columns(audio):
     window = np.hanning(640)
     power = np.abs(np.fft.rfft(sliding_window_view(audio, 640)[::256] * 2 * window / window.sum(), 1024)) ** 2
-    centres = 150 * 2 ** (np.arange(66) / 15)
-    widths = np.maximum(centres * np.log(2) / 15, RATE / 1024)
+    centres = 100 * 2 ** (np.arange(66) / 13)
+    widths = np.maximum(centres * np.log(2) / 13, RATE / 1024)
     bands = np.sqrt(power @ np.maximum(0, 1 - np.abs(np.fft.rfftfreq(1024, 1 / RATE)[:, None] - centres) / widths))
     curvature = -np.diff(bands, 2, axis=1)
     return np.hstack([curvature[1:] - curvature[:-1], curvature[1:] + curvature[:-1]])
@@ -41,10 +41,10 @@ def test_the_unshifted_words_are_the_formulas_signs():
     assert agreement(words[:, len(pitches) + pitches.index(1)], pack(expected[:, 64:])) > 0.999
 
 
-@pytest.mark.parametrize("variant", [0, 5, 9, 13])
+@pytest.mark.parametrize("variant", [0, 4, 8, 11])
 def test_each_variant_undoes_its_pitch(variant):
     pitch = cochlear.pitches(0.1)[variant]
     faster = cochlear.words(0.1).push(soxr.resample(AUDIO, RATE * pitch, RATE))
     words = cochlear.words(0).push(AUDIO)[:500, 0]
     aligned = faster[np.round((np.arange(500) + 3.5) / pitch - 3.5).clip(0).astype(int)]
-    assert np.argmax([agreement(words, aligned[:, other]) for other in range(14)]) == variant
+    assert np.argmax([agreement(words, aligned[:, other]) for other in range(12)]) == variant

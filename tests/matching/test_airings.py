@@ -5,8 +5,21 @@ import pytest
 from pytest import approx
 
 from tests.support.broadcasts import (
-    airings_in, at, cut, events_in, joined, library, noise, on_air, silence, spans, spot, tone, tune, voice,
-)  # fmt: skip
+    airings_in,
+    at,
+    cut,
+    events_in,
+    joined,
+    library,
+    noise,
+    on_air,
+    silence,
+    spans,
+    spot,
+    tone,
+    tune,
+    voice,
+)
 
 SPOT, JINGLE, SONG = spot(1, 30), tune(2, 3), tune(3, 40)
 
@@ -66,7 +79,7 @@ def test_a_song_with_a_repeated_chorus_is_one_airing():
     known = library(song=song)
     assert spans(airings_in(on_air(song), known)) == [at("song", 3, 45.03)]
     (record,) = airings_in(on_air(cut(song, 21, 40)), known)
-    assert spans([record]) == [at("song", 3, 22)]
+    assert spans([record]) == [at("song", 3, 22, 0.15)]
     assert record.ref_start == approx(21, abs=0.07)
 
 

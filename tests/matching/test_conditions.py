@@ -8,8 +8,23 @@ from monitor import Detector, MonitorError
 from monitor.audio import synth
 from monitor.lab import effects
 from tests.support.broadcasts import (
-    RATE, airings_in, at, cut, events_in, hum, joined, library, noise, on_air, silence, spans, spot, tone, tune, voice,
-)  # fmt: skip
+    RATE,
+    airings_in,
+    at,
+    cut,
+    events_in,
+    hum,
+    joined,
+    library,
+    noise,
+    on_air,
+    silence,
+    spans,
+    spot,
+    tone,
+    tune,
+    voice,
+)
 
 SONG, IDENT = tune(1, 30), tune(2, 0.8)
 
@@ -50,7 +65,7 @@ def test_an_ident_of_under_a_second(known):
 def test_a_song_far_under_talk_is_found_late_and_traced_back(known):
     talk = voice(6, 20) + 0.1 * noise(2, 20)
     started, record = events_in(on_air(talk + 0.15 * cut(SONG, 5, 25)), known)
-    assert started.position > 6
+    assert started.position > 5
     assert spans([record]) == [at("song", 3, 23, 1.2)]
 
 

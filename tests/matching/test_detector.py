@@ -9,8 +9,20 @@ from pytest import approx
 
 from monitor import Detector
 from tests.support.broadcasts import (
-    RATE, airings_in, at, cut, ended, events_in, joined, library, on_air, spans, spot, tune, voice,
-)  # fmt: skip
+    RATE,
+    airings_in,
+    at,
+    cut,
+    ended,
+    events_in,
+    joined,
+    library,
+    on_air,
+    spans,
+    spot,
+    tune,
+    voice,
+)
 
 SPOT, JINGLE = spot(1, 12), tune(2, 3)
 BROADCAST = on_air(JINGLE, cut(SPOT, 0, 5), voice(3, 17), SPOT, JINGLE)
