@@ -67,6 +67,6 @@ METHOD = Changes(_slopes, RATE, WORD_HOP, _SPAN, PERIOD_PAIRS, steady=0.05, stri
     name="ffmap",
     summary="the pitch contour of a whole recording",
     values=contour,
-    comparison=Comparison("contour", HOP, phases=1, threshold=0.4, luck=2.0),
+    comparison=Comparison("contour", HOP, phases=1, threshold=0.45, luck=1.4),  # the paper's 0.4 is for one pitch
     chance=3.3,
 )

@@ -31,7 +31,7 @@ class Comparison:
     phases: int
     """At how many starts within that hop a clip is tried."""
     threshold: float
-    """The paper's least score for a match."""
+    """The least score for a match."""
     luck: float
     """Somewhere in a library, an unrelated clip of t seconds may score up to tanh(luck / √t)."""
 

@@ -19,7 +19,8 @@ SHORTLIST = 20  # this many of the best references are tried again, at every pha
 LEADERS = 3  # or only these, at other pitches or once there is a clear match
 TEMPO_STEP = 0.02  # the ends of a 3 s clip are then at most 15 ms off
 PITCH_STEP = 0.025  # at most a quarter of the narrowest band off
-CLEAR = 0.6  # bits never agree so well by chance, so no further pitch is tried
+CLEAR_BITS, CLEAR_CONTOUR = 0.6, 0.8  # chance seldom scores so well, so no further pitch is tried
+CONTOUR_PITCH_STEP = 0.05
 CONTOUR_POINTS, HIGHEST_HZ = 2000, 2000
 
 
@@ -39,7 +40,7 @@ class Search(Protocol):
 def open_search(library: Library, max_shift: float) -> Search:
     """`max_shift` is in percent. At 0, a clip is compared as the papers do it: at its own tempo and pitch only."""
     if comparison_of(library.method).measure == "contour":
-        return _ContourSearch(library)
+        return _ContourSearch(library, max_shift)
     return _SlidingSearch(library, max_shift)
 
 
@@ -71,14 +72,13 @@ class _SlidingSearch:
         self._references = [self._load(library, number) for number in range(len(library.references))]
         self._tempos = _ratios(max_shift, TEMPO_STEP)
         self._pitches = _ratios(max_shift, PITCH_STEP) if bits else [1.0]
-        self._clear = CLEAR if bits else np.inf
+        self._clear = CLEAR_BITS if bits else np.inf
 
     def rank(self, samples: np.ndarray) -> Ranking:
         count = len(self._references)
         ranking = Ranking(np.zeros(count), np.zeros(count), np.ones(count))
         for pitch in self._pitches:
-            undone = samples if pitch == 1 else soxr.resample(samples, 1, pitch)
-            fine = coarse = _Clip(self._extract(undone), self._comparison.phases, pitch)
+            fine = coarse = _Clip(self._extract(_undo(pitch, samples)), self._comparison.phases, pitch)
             if self._comparison.measure == "correlation":  # averaged over several phases, values suit any of them
                 coarse = _Clip(moving_average(fine.phases // 2, fine.phases // 2).push(fine.rows), 2, pitch)
             self._improve(ranking, coarse, 1.0, range(count))
@@ -129,25 +129,38 @@ def _ratios(max_shift: float, step: float) -> list[float]:
     return [1 + step * count for count in sorted(range(-steps, steps + 1), key=abs)]
 
 
+def _undo(pitch: float, samples: np.ndarray) -> np.ndarray:
+    """Lower a clip by a ratio, which lengthens it as much."""
+    return samples if pitch == 1 else soxr.resample(samples, 1, pitch)
+
+
 def _widen(packed: np.ndarray) -> np.ndarray:
     """(rows, 4) bytes as (rows,) uint64."""
     return np.array(packed, np.uint8).view("<u4")[:, 0].astype(np.uint64)
 
 
 class _ContourSearch:
-    """For whole recordings: one length cancels tempo, and Pearson's r cancels pitch."""
+    """For whole recordings: one length cancels tempo, and Pearson's r cancels pitch.
 
-    def __init__(self, library: Library) -> None:
+    But a voice that is lowered leaves the contour's range, and raised bass enters it. So other pitches are tried too.
+    """
+
+    def __init__(self, library: Library, max_shift: float) -> None:
         assert library.method.values
         self._extractor = library.method.values
-        tracks = [library.values(number) for number in range(len(library.references))]
-        self._lengths = np.array([len(track) for track in tracks])
-        self._contours = np.array([_unit_contour(track) for track in tracks]).reshape(-1, CONTOUR_POINTS)
+        self._pitches = _ratios(max_shift, CONTOUR_PITCH_STEP)
+        self._lengths = np.array([reference.seconds * library.method.rate for reference in library.references])
+        contours = [_unit_contour(library.values(number)) for number in range(len(library))]
+        self._contours = np.reshape(contours, (-1, CONTOUR_POINTS))
 
     def rank(self, samples: np.ndarray) -> Ranking:
-        track = self._extractor().push(samples)
-        scores = (self._contours @ _unit_contour(track)).clip(0, 1)
-        return Ranking(scores, np.zeros(len(scores)), self._lengths / max(1, len(track)))
+        scores = np.zeros(len(self._contours))
+        for pitch in self._pitches:
+            contour = _unit_contour(self._extractor().push(_undo(pitch, samples)))
+            scores = np.maximum(scores, self._contours @ contour)
+            if scores.max(initial=0) >= CLEAR_CONTOUR:
+                break
+        return Ranking(scores.clip(max=1), np.zeros(len(scores)), self._lengths / max(1, len(samples)))
 
 
 def _unit_contour(track: np.ndarray) -> np.ndarray:

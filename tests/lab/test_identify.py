@@ -83,9 +83,10 @@ def test_claims(hear, method):
 
 @pytest.mark.parametrize("effect", [effects.tempo, effects.pitch, effects.speed])
 @pytest.mark.parametrize("ratio", [0.7, 1.3])
-def test_ffmap_recognises_a_whole_copy(hear, effect, ratio):
-    best = identified(hear, "ffmap", effect(REFERENCES["theme"], RATE, ratio), "--max-shift", "30")[0]
-    assert (best["reference"], best["ref_start"]) == ("theme", 0)
+@pytest.mark.parametrize("name", ["theme", "acme/spring"])
+def test_ffmap_recognises_a_whole_copy(hear, name, effect, ratio):
+    (best,) = identified(hear, "ffmap", effect(REFERENCES[name], RATE, ratio), "--max-shift", "30")
+    assert (best["reference"], best["ref_start"]) == (name, 0)
     assert best["tempo"] == pytest.approx(1 if effect is effects.pitch else ratio, abs=0.01)
 
 
