@@ -16,8 +16,8 @@ FIRM_SHARE, FIRM_S = 0.5, 0.8
 LEAST_PIECE_S = 0.25
 LEAST_PIECE = 0.2  # agreement times root of seconds that a piece must show by itself: an evidence of about 8
 SCORE_MASK_WEIGHT = 0.02  # the score is the core's, which hardly depends on how the frames happen to fall
-PITCH_ERROR = 0.005
-TEMPO_ERROR_HOPS = 1.5  # over the whole airing
+PITCH_ERROR = 0.005  # of the estimate between two variants
+TEMPO_ERROR_HOPS = 1.5  # of a fit, over the whole airing
 
 DUEL_CELL_S = 0.5
 # Two references that hold the same sound still agree differently, because their frames fall differently: up to

@@ -15,6 +15,7 @@ from monitor.matching.records import Record, frames_at, words_at
 
 NUDGE = 0.6  # stream frames by which a fit moves either end of a track: just enough to reach other frames
 FIT_ROUNDS = 3
+SAME_LINE, SAME_PITCH = 2.0, 1  # stream frames and variants within which two tracks of a reference are one
 
 
 @inner_kernel
@@ -47,6 +48,11 @@ def heard_frames(track: Record, history: np.ndarray, now: int) -> tuple[int, int
     oldest = max(now - history.shape[1], track.floor) - 1
     first = max(track.opening, math.ceil((oldest - track.offset) / track.slope))
     return first, min(track.length, math.ceil((now - 0.5 - track.offset) / track.slope))
+
+
+@inner_kernel
+def passes_through(track: Record, frame: int, at: float, variant: int) -> bool:
+    return abs(track.offset + track.slope * frame - at) <= SAME_LINE and abs(track.variant - variant) <= SAME_PITCH
 
 
 @inner_kernel

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from monitor.audio.conditioner import Conditioner
 from monitor.events.event import Event
 from monitor.library.library import Library
+from monitor.matching.airing import SETTLE_S
 from monitor.matching.arbiter import Arbiter
 from monitor.matching.explain import Explainer, NearMiss
 from monitor.matching.rules import HOLD_S, rules_for
@@ -93,7 +94,7 @@ class Detector:
         silent_s = min(seconds, HOLD_S + 3 * HISTORY_S)  # by then nothing from before the gap is left
         events = self.push(np.zeros(round(silent_s * self._rate), np.float32))
         self._unscanned_s += seconds - silent_s
-        cut_off = (event for event in events if event.type == "airing.ended" and abs(event.end - began_s) < 0.5)
+        cut_off = (event for event in events if event.type == "airing.ended" and abs(event.end - began_s) < SETTLE_S)
         unfinished = {event.id for event in cut_off if event.coverage < 1}
         return [each.replace(interrupted=True) if "end" in each and each.id in unfinished else each for each in events]
 

@@ -45,7 +45,7 @@ class Explainer:
                 float(track["offset"] + track["slope"] * n) * method.hop_s for n in (first, track["best_next"])
             )
             figures = (float(track[field]) for field in ("best_score", "best_evidence", "best_needed"))
-            ref_start = first * method.stride * method.hop_s
+            ref_start = first * method.frame_s
             self._note(max(start, 0.0), end, ref_start, *figures, rule=REASONS[track["best_rule"]])
 
     def note_loser(self, trail: Trail, winner: str) -> None:

@@ -40,7 +40,7 @@ SUPPORT_SHARE = 0.6  # of a reference too short for these
 # Noise and talk spare the loudest bits of what really airs, so its core agrees better than the rest: by half again when
 # little agrees. Other words over the same music hit the core hardest. If the partials are all there, no other voice is
 # speaking, and the core may lag: a transmitter distorts loud bass.
-CORE_LEAD = 0.5
+CORE_EVEN, CORE_LEAD = 0.97, 0.5
 CORE_LAG = 0.8
 LEAST_CORE_SHARE = 0.04  # of the compared bits; with fewer, only the music before a voice-over may have been heard
 SUPPORT_WITHOUT_CORE_S = 3.0
@@ -153,7 +153,7 @@ def broken_rule(track: Record, rules: Record, place: int, tones: float, stronges
     if widest.core_share < LEAST_CORE_SHARE:
         bed_only = support_s < min(SUPPORT_WITHOUT_CORE_S, whole_s)
     else:
-        ratio = CORE_LAG if tones > SURE_TONES else 0.97 + CORE_LEAD * (1 - widest.score)
+        ratio = CORE_LAG if tones > SURE_TONES else CORE_EVEN + CORE_LEAD * (1 - widest.score)
         bed_only = widest.core_score < ratio * widest.score
     return BED_ONLY if bed_only else BEAT_ONLY if tones < LEAST_TONES else PASSED
 

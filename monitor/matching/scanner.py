@@ -6,10 +6,11 @@ import numpy as np
 
 from monitor.jit import inner_kernel, kernel
 from monitor.library.library import Library
-from monitor.matching.candidates import propose, review
+from monitor.matching.candidates import PATIENCE_S, review
 from monitor.matching.following import follow, trace_back
 from monitor.matching.lookup import BATCH_FRAMES, PROBE_AFTER, Scratch, cut_keys, find_postings, make_scratch, probe
 from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, MISSED, OVER, ROW, SEGMENT, STATE, TRACK, Record
+from monitor.matching.seeding import propose
 from monitor.matching.trail import Trail
 
 HISTORY_S = 30.0  # how far back the start of an airing that is found late can be traced
@@ -100,7 +101,7 @@ class Scanner:
         for track in self._in_use((self._tracks["serial"] == trail.serial) & (self._tracks["stage"] == FOLLOWED)):
             track["stage"] = CANDIDATE if trail.library is self._library else FREE
             track["floor"], track["due"], track["best_evidence"], track["best_needed"] = floor, 0, 0.0, 1.0
-            track["patience"] = self._state["now"][0] + round(2 / self._library.method.hop_s)
+            track["patience"] = self._state["now"][0] + round(PATIENCE_S / self._library.method.hop_s)
 
     def candidates(self) -> list[Record]:
         return self._in_use(self._tracks["stage"] == CANDIDATE)
