@@ -4,6 +4,7 @@ A source is device:NAME, a URL, or - for standard input. With none given, they a
 the default sound input. SIGHUP reads the config's streams again."""
 
 import argparse
+import gc
 import signal
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -81,6 +82,7 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
             crew = ClusterCrew(config, watcher.edition)
         show = stack.enter_context(show_events(config, args.json))
         service = stack.enter_context(open_service(config, watcher, [show], crew))
+        _collect_garbage_as_usual()
         signals.is_listening = True
         service.follow(feeds)
         while not (signals.stop or service.is_over):
@@ -88,6 +90,12 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
                 signals.reload = False
                 _reload(args, config, service)
             service.turn()
+
+
+def _collect_garbage_as_usual() -> None:
+    """Start-up runs with the collector held back. Over months that would let finished airings pile up."""
+    gc.freeze()  # what start-up made is never searched again, which keeps the pauses short
+    gc.set_threshold(700)
 
 
 def _streams(args: argparse.Namespace, config: Config) -> list[Stream]:

@@ -14,7 +14,7 @@ from monitor.errors import MonitorError
 from monitor.service.live.turns import TurnTakingStop
 
 RING_S = 5.0
-PIPE_SAMPLES = 2_000_000  # a pipe may bring a recording, which goes faster in large pieces
+PIPE_SAMPLES = 500_000  # a piped recording goes faster in large pieces; much larger ones would fragment the heap
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 4.0
 STEADY_S = 10.0  # after a connection that lasted this long, the pauses start afresh
