@@ -23,10 +23,11 @@ def duplicates(library: Library, names: Collection[str]) -> Iterator[tuple[str, 
     known = np.array([reference.name not in names for reference in references], bool)
     frames = [library.frames(reference)[round(reference.sound_start / frame_s) :] for reference in references]
     block, reach = round(BLOCK_S / frame_s), round(LENGTH_TOLERANCE_S / frame_s)
+    least = SAME_AGREEMENT * min(library.method.chance, 2)  # slower words agree more by chance, and when out of step
     for number in np.flatnonzero(~known):
         reference = references[number]
         near = np.flatnonzero(known & (np.abs(lengths - lengths[number]) <= LENGTH_TOLERANCE_S))[-NEAREST:]
-        alike = (references[other].name for other in near if _same(frames[number], frames[other], block, reach))
+        alike = (references[other].name for other in near if _same(frames[number], frames[other], block, reach, least))
         if twin := by_digest.get(reference.digest) or next(alike, None):
             yield reference.name, twin
         known[number] = True
@@ -34,7 +35,7 @@ def duplicates(library: Library, names: Collection[str]) -> Iterator[tuple[str, 
 
 
 @kernel
-def _same(one: np.ndarray, other: np.ndarray, block: int, reach: int) -> bool:
+def _same(one: np.ndarray, other: np.ndarray, block: int, reach: int, least: float) -> bool:
     """Whether, at some small offset, every block agrees."""
     for offset in range(-reach, reach + 1):
         first, end = max(0, -offset), min(len(one), len(other) - offset)
@@ -47,8 +48,8 @@ def _same(one: np.ndarray, other: np.ndarray, block: int, reach: int) -> bool:
                 differing += popcount((one[n, WORD] ^ other[n + offset, WORD]) & mask)
             balance, evidence = balance + compared - 2 * differing, evidence + compared
             worst = min(worst, 1 - 2 * differing / compared) if compared > 8 * block else worst
-            if worst < SAME_SHARE * SAME_AGREEMENT:
+            if worst < SAME_SHARE * least:
                 break
-        if evidence > 16 * (end - first) > 0 and SAME_AGREEMENT < balance / evidence < worst / SAME_SHARE:
+        if evidence > 16 * (end - first) > 0 and least < balance / evidence < worst / SAME_SHARE:
             return True
     return False

@@ -24,6 +24,7 @@ NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 7
 PROBE_BEFORE, PROBE_AFTER = 4, 3
 PROBE_AGREEMENT, NEAR_AGREEMENT = 0.13, 0.25
 PREFETCH_HITS = 12
+SIXTEENTHS = 16  # of a stream frame: the unit of that spacing
 
 LOOKUP = record_type(key="i8", bits="i4", context="i4", first="i4", end="i4")
 HIT = record_type(frame="i8", at="i8", variant="i8", agreement="f8")
@@ -53,17 +54,23 @@ def make_scratch(variants: int) -> tuple[np.ndarray, ...]:
 
 @inner_kernel
 def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: Scratch) -> int:
-    """Prepare the look-ups of a batch of stream frames. Returns how many."""
-    count, ring, apart = 0, history.shape[1] - 1, rules.grain * rules.stride
+    """Prepare the look-ups of a batch of stream frames. Returns how many.
+
+    A change of pitch comes either alone or with as much tempo, so the frames of a key are spaced for each in turn.
+    """
+    count, ring, unsped = 0, history.shape[1] - 1, SIXTEENTHS * rules.grain * rules.stride
     contexts, lookups = scratch.contexts, scratch.lookups
     for variant in range(rules.variants):
         shift, words = abs(variant - rules.unshifted), history[variant]
         every = 1 if shift == 0 else NEAR_EVERY if shift <= NEAR_VARIANTS else FAR_EVERY
         bits, phase = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits), (first + variant) % every
+        sped = round(unsped * rules.pitch_step ** (rules.unshifted - variant))
         for at in range(first, end):
             context = variant * BATCH_FRAMES + at - first
+            apart = sped if at & 2 else unsped
             for n in range(NARROW):
-                contexts[np.uint64(context * NARROW + n)] = words[np.uint64((at + (n - PROBE_BEFORE) * apart) & ring)]
+                near = at + ((n - PROBE_BEFORE) * apart + SIXTEENTHS // 2) // SIXTEENTHS
+                contexts[np.uint64(context * NARROW + n)] = words[np.uint64(near & ring)]
             middle = np.uint64(context * NARROW + PROBE_BEFORE)
             before, word, after = contexts[middle - np.uint64(1)], contexts[middle], contexts[middle + np.uint64(1)]
             slot = phase if word != before else SLOTS  # silence and tones stand still

@@ -73,6 +73,7 @@ RULES = record_type(
     strictness="f8",
     variants="i8",
     unshifted="i8",  # the variant at the reference's own pitch
+    pitch_step="f8",  # the ratio from one variant to the next
     least_slope="f8",
     most_slope="f8",
     key_bits="i8",
@@ -104,6 +105,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "strictness": method.chance * (1 - SENSITIVITY_RANGE * sensitivity),
         "variants": len(pitches),
         "unshifted": pitches.index(1.0),
+        "pitch_step": pitches[1] / pitches[0] if len(pitches) > 1 else 1.0,
         "least_slope": method.stride / (1 + reach),
         "most_slope": method.stride / (1 - reach),
         "key_bits": key_bits,
