@@ -96,8 +96,8 @@ class Airing:
 
 
 def shares_sound(trail: Trail, account: Account, start_s: float, end_s: float) -> bool:
-    others = {passage.heard.trail for passage in account.passages}
-    return any(trail.sounds_like(other, start_s, end_s) for other in others)
+    others = {passage.heard for passage in account.passages}
+    return any(trail.heard.sounds_like(other, start_s, end_s) for other in others)
 
 
 def _goes_on(trail: Trail, lead: Account, now_s: float) -> bool:

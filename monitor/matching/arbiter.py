@@ -88,10 +88,10 @@ class Arbiter:
 
     def _end(self, airing: Airing, now_s: float, stopping: bool) -> Report:
         self.airings.remove(airing)
-        lead = airing.lead
+        lead, record = airing.lead, airing.record(now_s, stopping=stopping)
         self._ended.append(lead)
         for trail in airing.trails:
-            self._doubt(trail, lead.end_s)
             if trail.reference.name != lead.reference.name:
                 self._on_loss(trail, lead.reference.name)
-        return "airing.ended", airing.record(now_s, stopping=stopping)
+            self._doubt(trail, lead.end_s)
+        return "airing.ended", record

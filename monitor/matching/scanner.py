@@ -95,6 +95,7 @@ class Scanner:
 
     def doubt(self, trail: Trail, floor_s: float) -> None:
         """Make a trail's track a candidate again, which has to prove itself on the audio after `floor_s`."""
+        trail.forget()
         if self._trails.pop(trail.serial, None) is None:
             return
         floor = round(floor_s / self._library.method.hop_s)

@@ -37,6 +37,10 @@ class Trail:
         self._rows = _extended(self._rows, rows, self.serial)
         self._by_pitch, self._variant_sum = track["by_pitch"].tolist(), float(track["variant_sum"])
         self.latest_tempo = self.method.stride / float(track["slope"])
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the judgement, which points back here: without it a finished trail is freed at once."""
         self.__dict__.pop("heard", None)
 
     @cached_property
@@ -57,24 +61,6 @@ class Trail:
         variant = self._variant_sum / own + min(max(lean, -0.5), 0.5) if own > 0 else self._pitches.index(1.0)
         return float(np.interp(variant, range(len(self._pitches)), self._pitches))
 
-    def sounds_like(self, other: "Trail", start_s: float, end_s: float) -> bool:
-        """Whether the two references hold the same sound where their trails put them in a stretch of the stream."""
-        mine, theirs = self.heard, other.heard
-        first, end = np.searchsorted(mine.times, (max(start_s, theirs.times[0]), min(end_s, theirs.times[-1])))
-        own = self.library.frames(self.reference)[mine.frames[first:end]]
-        between = np.interp(mine.times[first:end], theirs.times, theirs.frames)
-        others = other.library.frames(other.reference)
-        evidence = max(
-            _likeness(own, others[nearest(between).astype(int)]) for nearest in (np.floor, np.ceil, np.round)
-        )
-        return evidence > SAME_SOUND * self.method.chance
-
-
-def _likeness(frames: np.ndarray, others: np.ndarray) -> float:
-    masks = frames[:, MASK] & others[:, MASK]
-    bits = int(np.bitwise_count(masks).sum())
-    return (bits - 2 * int(np.bitwise_count((frames[:, WORD] ^ others[:, WORD]) & masks).sum())) / (bits + 1) ** 0.5
-
 
 class Heard:
     """A trail at one moment, judged. Its arrays have an item for each frame with evidence; times are middles."""
@@ -90,6 +76,20 @@ class Heard:
         if len(runs) > 1 and trail.reference.seconds < SONG_S and runs["agreement"].max() > CLEAR:
             self.passages = [passage for passage in self.passages if not passage.is_bed()]
         self.weight = weight_of(self.passages)
+
+    def sounds_like(self, other: "Heard", start_s: float, end_s: float) -> bool:
+        """Whether the two references hold the same sound where their trails put them in a stretch of the stream."""
+        first, end = np.searchsorted(self.times, (max(start_s, other.times[0]), min(end_s, other.times[-1])))
+        own, others = (each.trail.library.frames(each.trail.reference) for each in (self, other))
+        own, between = own[self.frames[first:end]], np.interp(self.times[first:end], other.times, other.frames)
+        evidence = max(_likeness(own, others[near(between).astype(int)]) for near in (np.floor, np.ceil, np.round))
+        return evidence > SAME_SOUND * self.trail.method.chance
+
+
+def _likeness(frames: np.ndarray, others: np.ndarray) -> float:
+    masks = frames[:, MASK] & others[:, MASK]
+    bits = int(np.bitwise_count(masks).sum())
+    return (bits - 2 * int(np.bitwise_count((frames[:, WORD] ^ others[:, WORD]) & masks).sum())) / (bits + 1) ** 0.5
 
 
 class Passage(NamedTuple):
