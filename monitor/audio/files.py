@@ -158,7 +158,7 @@ def open_input(path: str | os.PathLike[str]) -> BinaryIO:
     return open(os.dup(0) if str(path) == "-" else path, "rb", buffering=0)
 
 
-def read_mono(path: str | os.PathLike[str], rate: int, max_seconds: float = float("inf")) -> np.ndarray:
+def read_mono(path: str | os.PathLike[str], rate: float, max_seconds: float = float("inf")) -> np.ndarray:
     """A whole file as mono float32 at `rate`. One longer than `max_seconds` is refused."""
     with Recording(path) as recording:
         conditioner = Conditioner(recording.rate, rate)

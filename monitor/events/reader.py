@@ -11,6 +11,9 @@ from monitor.events.event import Event
 from monitor.events.schema import connect, log_errors
 from monitor.text import storable
 
+RETIRED = "removed from the config"
+"""The reason of a `stream.down` after which nobody waits for the stream."""
+
 
 class Fault(NamedTuple):
     """A `stream.gap`, or (with no length) a `stream.down`."""

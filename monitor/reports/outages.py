@@ -6,13 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from monitor.events.reader import Fault, LogReader
+from monitor.events.reader import RETIRED, Fault, LogReader
 from monitor.reports.rows import Span
 
 _SHORTEST_S = 0.1  # less is rounding, as between a logger's files
 _CHECKPOINT_LAG_S = 5.0  # a running monitor's record trails the clock by a second or so
 _NO_FAULT = "not monitored"
-_RETIRED = "removed from the config"  # the reason of a stream.down after which nobody waits for the stream
 
 
 class Outage(NamedTuple):
@@ -45,7 +44,7 @@ class History:
         for row in log.query("SELECT stream, started_at, max(ended_at), reason FROM faults GROUP BY 1"):
             last = Fault(*row)
             span = self.on_record.get(last.stream, Span.around([]))
-            if last.started_at == last.ended_at >= span.end and last.reason != _RETIRED:  # down, and not heard since
+            if last.started_at == last.ended_at >= span.end and last.reason != RETIRED:  # down, and not heard since
                 self._down[last.stream] = last = last._replace(ended_at=max(self._now, last.ended_at))
             self.on_record[last.stream] = Span.around([span, (first_faults[last.stream], last.ended_at)])
 

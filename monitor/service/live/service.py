@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.events.journal import Journal
+from monitor.events.reader import RETIRED
 from monitor.events.times import epoch
 from monitor.service.config import Config
 from monitor.service.evidence import ClipStore
@@ -113,7 +114,7 @@ class Service:
         if status.name not in self.feeds:
             del self._statuses[status.name]
             self._outages.pop(status.name, None)
-            self._journal.record([Event("stream.down", stream=status.name, reason="removed from the config")])
+            self._journal.record([Event("stream.down", stream=status.name, reason=RETIRED)])
         elif not feed.source.endless:
             self._pipe_ended = status
         elif status.heard_until:
