@@ -1,6 +1,7 @@
 """Every setting, with its default and its limits. A field here is a key of `config.toml`."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
@@ -14,6 +15,7 @@ from monitor.fingerprints.registry import METHODS
 from monitor.text import suggestion
 
 DEFAULT_FILE = Path("config.toml")
+_NOT_A_PATH = re.compile(r"-$|\s*\w\w+:")  # standard input, a device or a URL
 
 
 def _checked(default: Any, check: Callable[[Any], object]) -> Any:
@@ -208,12 +210,20 @@ def _convert(kind: Any, value: Any, key: str) -> Any:
 def _anchor(value: Any, folder: Path) -> Any:
     """The same settings with every path, defaults too, taken from the config's folder."""
     if isinstance(value, Path):
-        return folder / os.path.expanduser(value)
+        return Path(_anchored(value, folder))
+    if isinstance(value, Stream):
+        return value if _NOT_A_PATH.match(value.source) else replace(value, source=_anchored(value.source, folder))
+    if isinstance(value, str) and value.startswith("ipc://") and not value.startswith("ipc://@"):  # @ is no file
+        return "ipc://" + _anchored(value.removeprefix("ipc://"), folder)
     if isinstance(value, tuple):
         return tuple(_anchor(each, folder) for each in value)
     if hasattr(value, "__dataclass_fields__"):
         return replace(value, **{key: _anchor(each, folder) for key, each in vars(value).items()})
     return value
+
+
+def _anchored(path: str | Path, folder: Path) -> str:
+    return str(folder / os.path.expanduser(path))
 
 
 def _check_names(streams: tuple[Stream, ...]) -> None:

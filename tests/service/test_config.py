@@ -88,3 +88,13 @@ def test_every_key_is_explained(page):
     sections = [Config, Stream, *(each.default for each in fields(Config) if is_dataclass(each.default))]
     keys = {each.name for section in sections for each in fields(section)}
     assert keys <= set(re.findall(r"\w+", page.read_text()))
+
+
+@pytest.mark.parametrize("source", ["-", "device:USB Audio", "https://radio.example/live", "/run/tuner.fifo"])
+def test_a_source_that_is_no_relative_path_stays_as_it_is(load, source):
+    assert load(f"[[streams]]\nsource = '{source}'").streams[0].source == source
+
+
+def test_pipes_and_sockets_are_relative_to_the_config_too(load, tmp_path):
+    config = load("publish = 'ipc://state/events'\n[[streams]]\nsource = 'tuner.fifo'")
+    assert (config.publish, config.streams[0].source) == (f"ipc://{tmp_path}/state/events", f"{tmp_path}/tuner.fifo")
