@@ -12,7 +12,9 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 def printable(text: object) -> str:
     """The text on one line, with nothing left in it that a terminal would obey."""
-    return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
 
 
 def storable(text: str) -> str:

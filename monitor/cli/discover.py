@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli.flags import add_flags, config_from
-from monitor.cli.index import update_index
-from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.index import current_library
+from monitor.cli.output import make_folder, print_json, print_line, progress_bar
 from monitor.cli.wording import clock
 from monitor.text import counted, logger
 
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from monitor.reports.discovery.search import discover, export
 
     if args.export:
-        args.export.mkdir(parents=True, exist_ok=True)  # fail now, not after the search
+        make_folder(args.export)  # fail now, not after the search
     detector, failed = _known_references(args)
     with progress_bar("Listening") as advance:
         repeats, errors = discover(args.files, detector, advance)
@@ -48,15 +48,11 @@ def run(args: argparse.Namespace) -> int:
 def _known_references(args: argparse.Namespace) -> "tuple[Callable[[int], Detector] | None, bool]":
     """What makes a Detector of the references, if there are any, and whether some could not be indexed."""
     from monitor.matching.detector import Detector
-    from monitor.service.references import open_library, references_folder
 
-    config, failed = config_from(args), False
-    if args.index is None:
-        if (folder := references_folder(config, named=False)).is_dir():
-            failed = bool(update_index(config, folder).errors)
-        elif not config.index.exists():
-            return None, False
-    library, matching = open_library(config), config.matching
+    config, named = config_from(args), args.index is not None
+    if not (named or config.refs.exists() or config.index.exists()):
+        return None, False
+    (library, failed), matching = current_library(config, named), config.matching
     detector = partial(Detector, library, max_shift=matching.max_shift, sensitivity=matching.sensitivity)
     return detector if library.references else None, failed
 

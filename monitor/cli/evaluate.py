@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli.flags import add_flags, config_from
-from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.output import make_folder, print_json, print_line, progress_bar
 from monitor.errors import UsageError
 from monitor.fingerprints.registry import DEFAULT_METHOD, METHODS
 from monitor.text import logger
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plots:  # fails before the long work, not after it
         from monitor.lab.plots import save_plots
 
-        args.plots.mkdir(parents=True, exist_ok=True)
+        make_folder(args.plots)
 
     with progress_bar("Reading") as advance:
         recordings, complete = read_recordings(args.folder, args.seed, advance)

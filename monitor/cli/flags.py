@@ -6,6 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from monitor.service.config import Config, Matching, check_flag, load_config
+from monitor.text import storable
+
+
+def _name(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the name is empty")
+    return storable(text)
+
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "config": {"type": Path, "metavar": "FILE", "help": "the config (default: ./config.toml, if there is one)"},
@@ -19,7 +27,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "how far tempo and pitch may be off (default 10, up to 30)",
     },
     "sensitivity": {"type": float, "metavar": "LEVEL", "help": "from -1 (strict) to 1 (eager); default 0"},
-    "stream": {"metavar": "NAME", "help": "the stream's name in events"},
+    "stream": {"type": _name, "metavar": "NAME", "help": "the stream's name in events"},
     "raw": {"metavar": "FORMAT:RATE:CHANNELS", "help": "the input is bare samples, as in s16le:48000:2"},
     "timezone": {"metavar": "ZONE", "help": "the zone of times, as in Europe/Paris (default: this machine's)"},
     "cluster": {"metavar": "ADDRESS", "help": "run on this Ray cluster; `local` starts one on this machine"},

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli.flags import add_flags, config_from
-from monitor.cli.index import update_index
+from monitor.cli.index import current_library, reference_named
 from monitor.cli.output import print_json, print_line
 from monitor.cli.wording import NOTICEABLE_SHIFT, clock
-from monitor.errors import UsageError
-from monitor.text import logger, suggestion
+from monitor.text import logger
 
 if TYPE_CHECKING:
     from monitor.lab.identification import Candidate
@@ -32,17 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from monitor.audio.files import read_mono
     from monitor.lab.identification import identify
-    from monitor.service.references import open_library, references_folder
 
     config = config_from(args)
-    if not args.index and (folder := references_folder(config, named=False)).is_dir():
-        update_index(config, folder)
-    library = open_library(config)
-    if args.claim is not None and args.claim not in library.names:
-        raise UsageError(f"--claim: no reference is named {args.claim!r}{suggestion(args.claim, library.names)}")
+    library, unindexed = current_library(config, named=args.index is not None)
+    claim = reference_named(library, "--claim", args.claim)
     samples = read_mono(args.clip, library.method.rate, LONGEST_CLIP_S)
     candidates = identify(library, samples, config.matching.max_shift, config.matching.sensitivity)
-    shown = [each for each in candidates if (each.match if args.claim is None else each.reference == args.claim)]
+    shown = [each for each in candidates if (each.match if claim is None else each.reference == claim)]
     for candidate in shown:
         if args.json:
             print_json(candidate._asdict())
@@ -50,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
             print_line(_in_words(candidate))
     if not shown:
         (logger.info if args.json else print_line)(f"No reference matches {args.clip}.")
-    return 0
+    return int(unindexed)
 
 
 def _in_words(candidate: "Candidate") -> str:

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 from monitor.cli.flags import add_flags, config_from
 from monitor.cli.output import print_json, print_line, progress_bar
 from monitor.cli.wording import clock
+from monitor.errors import MonitorError, UsageError
 from monitor.service.config import Config
+from monitor.service.names import Names
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
+    from monitor.library.library import Library
     from monitor.library.sync import Changes
 
 EXAMPLES = """
@@ -43,10 +46,36 @@ def run(args: argparse.Namespace) -> int:
     return 1 if changes.errors else 0
 
 
+def current_library(config: Config, named: bool) -> "tuple[Library, bool]":
+    """The library, and whether some of its folder could not be indexed. One `named` with --index is used as it is."""
+    from monitor.service.references import open_library, references_folder
+
+    failed = False
+    if not named:
+        folder = references_folder(config, named)
+        if folder.is_dir() or not config.index.exists():
+            failed = bool(update_index(config, folder).errors)
+        else:
+            logger.warning("%s is missing; using the index as it stands", folder)
+    return open_library(config), failed
+
+
+def reference_named(library: "Library", flag: str, typed: str | None) -> str | None:
+    """The reference that a flag's value means, if the flag was given."""
+    if typed is None:
+        return None
+    names = Names(library.names)
+    if (name := names.find(typed)) is None:
+        raise UsageError(f"{flag}: there is no reference {typed!r}{names.hint(typed)}")
+    return name
+
+
 def update_index(config: Config, folder: Path) -> "Changes":
     """Index the folder with a progress bar, and say what is wrong with any of its files."""
     from monitor.library.sync import sync
 
+    if folder == config.refs and not (folder.exists() or config.index.exists()):
+        raise MonitorError(f"{folder}: no such folder; make it with `monitor init`, and put your references in it")
     with progress_bar("Indexing") as advance:
         changes = sync(config.index, folder, config.matching.method, progress=advance)
     for warning in changes.warnings:

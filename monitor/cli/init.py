@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from monitor.cli.output import print_line
+from monitor.cli.output import make_folder, print_line
 from monitor.service.config import DEFAULT_FILE, Config
 
 EXAMPLES = """
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config, refs = args.folder / DEFAULT_FILE, args.folder / Config.refs
-    refs.mkdir(parents=True, exist_ok=True)
+    make_folder(refs)
     if config.exists():
         print_line(f"Kept {config}, which was there already.")
     else:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from monitor.cli.flags import add_flags
 from monitor.cli.output import print_json, print_line
+from monitor.errors import UsageError
 
 EXAMPLES = """
 monitor keys keys/monitor
@@ -29,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from monitor.events.keys import create_keys
 
+    if args.name.is_dir():
+        raise UsageError(f"{args.name} is a folder; add a name for the keys, as in {args.name / 'desk'}")
     public, secret = create_keys(args.name)
     if args.json:
         print_json({"public": str(public), "secret": str(secret)})

@@ -30,7 +30,7 @@ rtl_fm -M wbfm -f 99.5M | monitor listen - --raw s16le:32000:1 --json
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sources", nargs="*", metavar="SOURCE", help="device:NAME, a URL, or -")
     add_flags(parser, "config", "index", "log", "publish", "method", "max-shift", "sensitivity")
-    add_flags(parser, "stream", "raw", "cluster", "json")
+    add_flags(parser, "stream", "raw", "timezone", "cluster", "json")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -104,8 +104,6 @@ def _streams(args: argparse.Namespace, config: Config) -> list[Stream]:
         return streams
     if len(streams) > 1:
         raise UsageError("--stream names one source; to name several, list them as [[streams]] in the config")
-    if not args.stream.strip():
-        raise UsageError("--stream is empty")
     return [replace(streams[0], name=args.stream)]
 
 

@@ -5,8 +5,10 @@ import logging
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
+from monitor.errors import MonitorError
 from monitor.text import logger, printable
 
 
@@ -32,6 +34,14 @@ def print_json(fields: Mapping[str, Any]) -> None:
 def print_line(text: str) -> None:
     """Print a line that may hold users' text."""
     print(printable(text), flush=True)
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder for results, unless it is there."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise MonitorError(f"{path}: this is a file, where a folder is needed") from None
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from monitor.cli.display import line_printer
 from monitor.cli.flags import add_flags, config_from
-from monitor.cli.output import print_json, print_line, progress_bar
+from monitor.cli.index import current_library, reference_named
+from monitor.cli.output import make_folder, print_json, print_line, progress_bar
 from monitor.cli.stopping import INTERRUPTED, stop_on_signals
 from monitor.cli.wording import clock
 from monitor.errors import MonitorError, UsageError
@@ -47,7 +48,9 @@ def run(args: argparse.Namespace) -> int:
     config = config_from(args)
     jobs = _jobs(args, config)
     labels = _label_files(args.labels, jobs)
-    library, unindexed = _library(args, config)
+    library, unindexed = current_library(config, named=args.index is not None)
+    if not library.references:
+        logger.warning("%s holds no references, so nothing can be found", config.index)
     settings = _settings(args, config, library)
 
     from monitor.service.outlets import open_journal
@@ -128,41 +131,21 @@ def _label_files(target: Path | None, jobs: list[Job]) -> dict[Job, Path]:
         return {}
     if target.suffix.lower() != ".txt":
         names = stream_names([job.parts[0].path for job in jobs])
-        return {job: target / f"{name}.txt" for job, name in zip(jobs, names, strict=True)}
-    if len(jobs) > 1:
+        files = {job: target / f"{name}.txt" for job, name in zip(jobs, names, strict=True)}
+    elif len(jobs) == 1:
+        files = {jobs[0]: target}
+    else:
         raise UsageError(f"--labels {target}: several recordings need a file each; name a folder")
-    return {jobs[0]: target}
-
-
-def _library(args: argparse.Namespace, config: Config) -> "tuple[Library, bool]":
-    """The library, and whether some of its folder could not be indexed. One named with --index is used as it stands."""
-    from monitor.service.references import open_library, references_folder
-
-    failed = False
-    if args.index is None:
-        from monitor.cli.index import update_index
-
-        folder = references_folder(config, named=False)
-        if folder.is_dir() or not config.index.exists():
-            failed = bool(update_index(config, folder).errors)
-        else:
-            logger.warning("%s is missing; using the index as it stands", folder)
-    library = open_library(config)
-    if not library.references:
-        logger.warning("%s holds no references, so nothing can be found", config.index)
-    return library, failed
+    for file in files.values():
+        make_folder(file.parent)  # fail now, not after the search
+    return files
 
 
 def _settings(args: argparse.Namespace, config: Config, library: "Library") -> "Settings":
-    from monitor.service.names import Names
     from monitor.service.references import describer
     from monitor.service.replay.playback import Settings
 
-    explain = None
-    if args.explain is not None:
-        names = Names(library.names)
-        if (explain := names.find(args.explain)) is None:
-            raise UsageError(f"--explain: there is no reference {args.explain!r}{names.hint(args.explain)}")
+    explain = reference_named(library, "--explain", args.explain)
     logged, published = args.log is not None, args.publish is not None
     return Settings(config, describer(library), args.raw, explain, logged, published, args.realtime)
 

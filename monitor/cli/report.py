@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from monitor.cli.flags import add_flags, config_from
+from monitor.cli.output import make_folder
 from monitor.errors import UsageError
 from monitor.reports.rows import Span
 from monitor.reports.totals import GROUPINGS
 from monitor.service.config import Config
-from monitor.service.times import DATE_ORDERS, load_zone, parse_time
+from monitor.service.times import DATE_ORDERS, AmbiguousDate, load_zone, parse_time
 
 if TYPE_CHECKING:
     from monitor.reports.report import Report
@@ -96,6 +97,8 @@ def _period(args: argparse.Namespace, zone: tzinfo) -> Span:
             text = str(datetime.now(zone).date() - timedelta(days=_DAYS_AGO[text.lower()]))
         try:
             return parse_time(text, zone, args.date_order).timestamp()
+        except AmbiguousDate as error:
+            raise UsageError(f"{flag}: {error.with_flag}") from None
         except ValueError as error:
             raise UsageError(f"{flag}: {error}") from None
 
@@ -133,6 +136,7 @@ def _write(report: "Report", args: argparse.Namespace, config: Config) -> None:
 def _destination(path: Path | None, exact: bool) -> Iterator[TextIO]:
     """A file, or standard output. An `exact` format is UTF-8 with its own line ends, whatever the terminal's are."""
     if path:
+        make_folder(path.parent)
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             yield file
         return

@@ -10,7 +10,7 @@ from monitor.errors import MonitorError
 from monitor.events.checkpoint import Checkpoint
 from monitor.events.event import Event
 from monitor.events.reader import LogReader
-from monitor.events.schema import log_errors
+from monitor.events.schema import log_errors, real_file
 from monitor.events.times import epoch
 
 
@@ -122,10 +122,8 @@ def _cut_off(started: Event) -> Event:
 def _claim(path: Path) -> sqlite3.Connection:
     """Lock a file beside the log. SQLite's lock works on every system, and ends with the process however it dies."""
     with log_errors(path):
-        if path.is_dir():
-            raise MonitorError(f"log {path}: this is a folder; name a file, as in {path / 'airings.db'}")
         path.parent.mkdir(parents=True, exist_ok=True)
-        claim = sqlite3.connect(f"{path.resolve()}.lock", timeout=0, check_same_thread=False)
+        claim = sqlite3.connect(f"{real_file(path)}.lock", timeout=0, check_same_thread=False)
         try:
             claim.execute("PRAGMA journal_mode = OFF")
             claim.execute("BEGIN EXCLUSIVE")

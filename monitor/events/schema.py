@@ -59,13 +59,20 @@ def log_errors(path: Path) -> Iterator[None]:
         raise MonitorError(f"log {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
+def real_file(path: Path) -> Path:
+    """The file that a log's path leads to, through any links. It need not exist."""
+    if path.is_dir():
+        raise MonitorError(f"log {path}: this is a folder; name a file, as in {path / 'airings.db'}")
+    return Path(os.path.realpath(path))
+
+
 def connect(path: Path, *, write: bool) -> sqlite3.Connection:
     """Open a log of a known format. A writer creates it if need be, and a reader never holds the writer up."""
     if not write and not path.exists():
         raise MonitorError(f"log {path}: no such file; `monitor listen` or `monitor replay --log` writes it")
     with log_errors(path), ExitStack() as on_failure:
         options = "mode=rwc" if write else "immutable=1" if _is_archived(path) else "mode=ro"
-        db = sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True, check_same_thread=False)
+        db = sqlite3.connect(f"{real_file(path).as_uri()}?{options}", uri=True, check_same_thread=False)
         on_failure.callback(db.close)
         if not _has_tables(db, path):
             if not write:

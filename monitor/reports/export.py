@@ -10,9 +10,11 @@ from monitor.reports.report import Report
 from monitor.reports.rows import STATUSES, Row
 from monitor.reports.totals import totals
 from monitor.service.tables import FORMULA_SIGNS
+from monitor.text import printable
 
 _AIRING_FIELDS = ("stream", "reference", "duration", "coverage", "score", "interrupted", "alternatives")
 _PROOF_FIELDS = ("id", "digest", "clip")
+_BOOKING_FIELDS = ("status", "booked_at")
 
 
 class Sheet(NamedTuple):
@@ -29,7 +31,8 @@ def sheet(report: Report, by: Sequence[str], only_outages: bool) -> Sheet:
 
 def _airings(report: Report) -> Sheet:
     fields = (*_AIRING_FIELDS, *_PROOF_FIELDS)
-    own = ["started_at", *fields, "local_time", *(["status", "booked_at"] if report.schedule else [])]
+    own = ["started_at", *fields, "local_time", *(_BOOKING_FIELDS if report.schedule else ())]
+    taken = {*own, *_BOOKING_FIELDS}  # a catalogue's column has one name, with a schedule or without
     described = report.catalogue_columns()
     values, iso = attrgetter(*fields), report.clock.iso
 
@@ -43,7 +46,7 @@ def _airings(report: Report) -> Sheet:
         booking = (row.status, booked_at) if report.schedule else ()
         return [started_at, *values(row), local_time, *booking, *map(row.meta.get, described)]
 
-    return Sheet(own + [f"catalogue_{name}" if name in own else name for name in described], map(line, report.rows))
+    return Sheet(own + [f"catalogue_{name}" if name in taken else name for name in described], map(line, report.rows))
 
 
 def _totals(report: Report, by: Sequence[str]) -> Sheet:
@@ -67,6 +70,12 @@ def write_json(sheet: Sheet, out: TextIO) -> None:
     out.writelines(json.dumps(dict(zip(sheet.columns, line, strict=True))) + "\n" for line in sheet.lines)
 
 
+def _harmless(text: str) -> str:
+    """The text such that neither a terminal nor a spreadsheet runs it."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(FORMULA_SIGNS) else text
+
+
 def write_csv(sheet: Sheet, out: TextIO, separator: str = ",") -> None:
     """Where Excel expects semicolons, it also expects decimal commas."""
 
@@ -74,7 +83,7 @@ def write_csv(sheet: Sheet, out: TextIO, separator: str = ",") -> None:
         if isinstance(value, list):
             value = " | ".join(value)
         if isinstance(value, str):
-            return "'" + value if value.lstrip().startswith(FORMULA_SIGNS) else value
+            return _harmless(value)
         return str(value).replace(".", ",") if separator == ";" and isinstance(value, float) else value
 
     out.write("\ufeff")  # without this mark, Excel reads the file in the machine's code page

@@ -4,7 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache
 from pathlib import Path
@@ -57,7 +57,7 @@ class Schedule:
         return bookings
 
     def check(self, bookings: list[Row], airings: list[Row], heard: Callable[[str, float], bool]) -> Iterator[Row]:
-        """A row with a status for each booking, and for each airing that answers none."""
+        """Give each airing its status and its booking. Yields them, and the bookings that did not air."""
         groups: dict[tuple[str, str], tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
         for side, rows in enumerate((bookings, airings)):
             for row in sorted(rows, key=lambda row: row.time):
@@ -67,12 +67,14 @@ class Schedule:
             for at, booking in enumerate(booked):
                 if at in pairs:
                     airing = aired[pairs[at]]
-                    status = "aired" if self._is_whole(airing) else "partial"
-                    yield replace(airing, booked_at=booking.booked_at, status=status)
+                    airing.booked_at = booking.booked_at
+                    airing.status = "aired" if self._is_whole(airing) else "partial"
                 else:
-                    yield replace(booking, status="missed" if heard(booking.stream, booking.time) else "unheard")
-            taken = set(pairs.values())
-            yield from (replace(airing, status="extra") for at, airing in enumerate(aired) if at not in taken)
+                    booking.status = "missed" if heard(booking.stream, booking.time) else "unheard"
+                    yield booking
+            for airing in aired:
+                airing.status = airing.status or "extra"
+                yield airing
 
     def _speller(self, kind: str, known: set[str]) -> Callable[[str], str]:
         names = Names(known)
@@ -124,9 +126,10 @@ class _Pairing(NamedTuple):
 def _booked_at(place: str, text: str, zone: tzinfo, date_order: str | None) -> float:
     try:
         return parse_time(text, zone, date_order, need_clock=True).timestamp()
+    except AmbiguousDate as error:
+        raise UsageError(f"{place}: {error.with_flag}") from None
     except ValueError as error:
-        kind = UsageError if isinstance(error, AmbiguousDate) else MonitorError  # a flag settles the former
-        raise kind(f"{place}: {error}") from None
+        raise MonitorError(f"{place}: {error}") from None
 
 
 def _time_text(cells: dict[str, str]) -> str:

@@ -1,5 +1,6 @@
 """Which folder an index follows, and what is known about its references."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,16 +19,22 @@ if TYPE_CHECKING:
 def references_folder(config: Config, named: bool) -> Path:
     """The folder to keep `config.index` in step with. `named` says that the index was named with `--index`.
 
-    A named index follows the folder it was built from. So does the configured one while `refs` is empty or absent:
-    after `monitor index ~/spots`, that must not empty the index.
+    A named index follows the folder it was built from. So does the configured one while `refs` holds no audio:
+    after `monitor index ~/spots`, an empty `refs` or a note in it must not empty the index.
     """
-    if not named and any(config.refs.glob("[!.]*")):
-        return config.refs
     try:
         own = Manifest.read(config.index).folder
     except MonitorError:  # there is no index yet, or whoever opens it next will say what is wrong
         return config.refs
-    return Path(own) if own and (named or Path(own).is_dir()) else config.refs
+    if not own or os.path.realpath(own) == os.path.realpath(config.refs):
+        return config.refs
+    return Path(own) if named or (os.path.isdir(own) and not _holds_audio(config.refs)) else config.refs
+
+
+def _holds_audio(folder: Path) -> bool:
+    from monitor.audio.files import is_stray  # loads numpy
+
+    return not all(is_stray(Path(parent, file)) for parent, _, files in os.walk(folder) for file in files)
 
 
 def open_library(config: Config) -> "Library":

@@ -152,7 +152,8 @@ def _cell_text(value: object) -> str:
 
 
 def _clean(cell: str) -> str:
-    cell = _INVISIBLE.sub(" ", _COLOUR_CODE.sub("", cell))
+    if not cell.isprintable():
+        cell = _INVISIBLE.sub(" ", _COLOUR_CODE.sub("", cell))
     cell = " ".join(unicodedata.normalize("NFC", cell).split())
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_SIGNS) else cell
 

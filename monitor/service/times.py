@@ -4,6 +4,7 @@ import re
 import unicodedata
 import zoneinfo
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.errors import UsageError
@@ -12,6 +13,7 @@ from monitor.text import logger
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 _NUMERIC_DATE = re.compile(r"(?<![\d:./-])(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?![\d:])\.?")
 _EAST_ASIAN_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일]")
 _DOTTED_CLOCK = re.compile(r"(?<= )\d{1,2}(\.\d\d){1,2}(?= ?([ap]m)?$)", re.IGNORECASE)
@@ -24,6 +26,11 @@ _YEARS = range(1900, 3000)  # any other is a slip of the keyboard
 
 class AmbiguousDate(ValueError):
     """A date such as 03/04/2026, with nothing to say which number is the month."""
+
+    @property
+    def with_flag(self) -> str:
+        """The message, for a command that has `--date-order`."""
+        return f"{self}, or pass --date-order dmy or mdy"
 
 
 def load_zone(name: str | None) -> tzinfo:
@@ -38,7 +45,8 @@ def load_zone(name: str | None) -> tzinfo:
         zones = Names(zoneinfo.available_timezones())
         if found := zones.find(name):
             return zoneinfo.ZoneInfo(found)
-        advice = zones.hint(name) or "; give a name such as Europe/Berlin"
+        hint = "" if re.search(r"[+-]\d", name) else zones.hint(name)  # the nearest to GMT+1 would be an hour out
+        advice = hint or "; give a name such as Europe/Berlin, or an offset such as +01:00"
         raise UsageError(f"unknown time zone {name!r}{advice}") from None
 
 
@@ -87,6 +95,9 @@ def _evident_order(date: re.Match[str]) -> str | None:
 
 
 def _read(text: str, zone: tzinfo, date_order: str | None, need_clock: bool) -> datetime:
+    if _ISO_TIME.match(text):  # a short cut for long schedules
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     if unix := _UNIX_TIME.fullmatch(text):
         return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), UTC)
     if _SPREADSHEET_DAYS.fullmatch(text):
@@ -107,7 +118,7 @@ def _read(text: str, zone: tzinfo, date_order: str | None, need_clock: bool) -> 
 def _iso_date(date: re.Match[str], order: str | None) -> str:
     order = "ymd" if len(date[1]) > 2 else order or _evident_order(date)
     if order is None and int(date[1]) != int(date[3]):
-        raise AmbiguousDate(f"{date[0]!r} is ambiguous: write it as year-month-day, or pass --date-order dmy or mdy")
+        raise AmbiguousDate(f"{date[0]!r} is ambiguous: write it as year-month-day")
     part = dict(zip(order or "dmy", map(int, date.group(1, 3, 4)), strict=True))
     try:
         return datetime(part["y"] + 2000 * (part["y"] < 100), part["m"], part["d"]).date().isoformat()

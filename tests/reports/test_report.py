@@ -179,7 +179,7 @@ def test_an_empty_log_gives_an_empty_report(report, form):
         (["--timezone", "Europe/Pari"], 2, "Europe/Paris"),
         (["--min-coverage", "90"], 2, "from 0 to 1"),
         (["--output", LOG], 2, "would overwrite"),
-        (["--output", "absent/out.csv"], 1, "absent/out.csv"),
+        (["--output", f"{LOG}/out.csv"], 1, "where a folder is needed"),
         (["--against", "absent.csv"], 1, "absent.csv"),
     ],
 )

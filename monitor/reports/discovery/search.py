@@ -62,7 +62,7 @@ def _read_all(
     errors: list[MonitorError],
 ) -> list[Reel]:
     seconds: dict[Path, float] = {}
-    for path in {path.resolve(): path for path in paths}.values():  # a file named twice is no repeat
+    for path in {os.path.realpath(path): path for path in paths}.values():  # a file named twice is no repeat
         try:
             with Recording(path) as recording:
                 seconds[path] = recording.seconds or 0

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from os.path import abspath
+from os.path import abspath, realpath
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,9 +26,9 @@ class Job(NamedTuple):
 
 def plan(files: Sequence[Path], start_of: Callable[[Path], float | None], stream: str | None, join: bool) -> list[Job]:
     """A job for each file, or with `join` one for all: in order of time if all have one, or else as given."""
-    distinct: dict[Path, Path] = {}
+    distinct: dict[str, Path] = {}
     for path in files:
-        distinct.setdefault(path.resolve(), path)
+        distinct.setdefault(realpath(path), path)
     parts = [Part(path, start_of(path)) for path in distinct.values()]
     if not join:
         names = stream_names([part.path for part in parts])

@@ -8,6 +8,5 @@ from monitor.text import printable
 
 
 def write_labels(path: Path, airings: Iterable[Event], append: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a" if append else "w", encoding="utf-8") as file:
         file.writelines(f"{max(0, each.start):.3f}\t{each.end:.3f}\t{printable(each.reference)}\n" for each in airings)
