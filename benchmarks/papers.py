@@ -15,7 +15,7 @@ import corpus
 import numpy as np
 
 from monitor.cli.output import progress_bar
-from monitor.fingerprints.registry import DEFAULT_METHOD, load_method
+from monitor.fingerprints.registry import DEFAULT_METHOD
 from monitor.lab import error_model
 from monitor.lab.attacks import CLEAN, PAPERS
 from monitor.lab.evaluation import RATE, Contestant, Query, compete
@@ -169,16 +169,18 @@ def ffmap(folder: Path) -> None:
     shifts = [attack for attack in PAPERS["ffmap"] if "noise" not in attack]
     noises = [f"{speed}noise-{snr_db}dB" for speed in ("speed-5%+", "", "speed+5%+") for snr_db in (0, 10, 30)]
     queries = [Query(source, 5, name) for name in shifts + noises for source in rng.choice(len(audio), 12, False)]
-    results, rows = run(["ffmap", DEFAULT_METHOD], audio, queries, max_shift=30), []
+    as_printed = run(["ffmap"], audio, queries, max_shift=0)["ffmap"]  # the paper tries no other pitch
+    by_default, rows = run([DEFAULT_METHOD], audio, queries[::2], max_shift=30)[DEFAULT_METHOD], []
     for attack in shifts + noises:
-        ours, default = (trials[[query.attack == attack for query in queries]] for trials in results.values())
-        answered = ours.scores.max(axis=1) >= load_method("ffmap").comparison.threshold
+        chosen = [query.attack == attack for query in queries]
+        ours, default = as_printed[chosen], by_default[chosen[::2]]
+        answered = ours.scores.max(axis=1) >= 0.4
         right = np.sum(answered & ours.identified)
         counts = f"{right}/{answered.sum()}", f"{right}/{len(ours)}", f"{ours.genuine.mean():.2f}"
         paper = "100%" if attack.startswith("tempo") else "a plot only"
         rows.append([attack, paper, *counts, f"{default.identified.sum()}/{len(default)}"])
     heads = ["Attack", "Paper's precision", "Precision", "Recall", "Mean r", f"{DEFAULT_METHOD}, from 5 s"]
-    table(f"FFMAP: copies of {len(audio)} songs (up to 2 minutes of each).", heads, rows)
+    table(f"FFMAP: copies of {len(audio)} songs (up to 2 minutes of each), at the threshold of 0.4.", heads, rows)
 
 
 def haitsma(folder: Path) -> None:
