@@ -1,5 +1,7 @@
 """`Detector` as programs use it."""
 
+import gc
+
 import numpy as np
 import pytest
 import soxr
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from monitor import Detector
+from monitor.matching.trail import Trail
 from tests.support.broadcasts import (
     RATE,
     airings_in,
@@ -112,3 +115,16 @@ def test_a_flushed_detector_takes_no_more(known):
     assert detector.flush() == detector.flush() == []
     with pytest.raises(ValueError, match="flushed"):
         detector.push(JINGLE)
+
+
+def test_finished_airings_are_freed_without_the_garbage_collector(known):
+    gc.collect()
+    gc.disable()
+    try:
+        detector = Detector(known, RATE)
+        events = [event for _ in range(10) for event in detector.push(BROADCAST)]
+        kept = sum(isinstance(each, Trail) for each in gc.get_objects())
+    finally:
+        gc.enable()
+    assert len(events) == 80
+    assert kept < 12
