@@ -72,10 +72,15 @@ class Heard:
         self.times = rows["at"] * method.hop_s + method.span_s / 2
         agreements, runs = hear(rows, trail.sure_row, method.chance)
         self.totals = np.concatenate([[0.0], np.cumsum(agreements)])
-        self.passages = [Passage(self, first, end) for first, end, _ in runs.tolist()]
+        self._runs = [(first, end) for first, end, _ in runs.tolist()]
         if len(runs) > 1 and trail.reference.seconds < SONG_S and runs["agreement"].max() > CLEAR:
-            self.passages = [passage for passage in self.passages if not passage.is_bed()]
+            self._runs = [run for run in self._runs if not Passage(self, *run).is_bed()]
         self.weight = weight_of(self.passages)
+
+    @property
+    def passages(self) -> list["Passage"]:
+        """Never empty. Made anew each time, because they point back here."""
+        return [Passage(self, first, end) for first, end in self._runs]
 
     def sounds_like(self, other: "Heard", start_s: float, end_s: float) -> bool:
         """Whether the two references hold the same sound where their trails put them in a stretch of the stream."""
