@@ -107,6 +107,8 @@ def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:
         if args.realtime or STDIN in args.files:
             raise UsageError("--cluster replays files at full speed; it takes neither --realtime nor standard input")
         check_address(args.cluster)
+    if args.stream and args.name_time and len(args.files) > 1 and not args.join:
+        logger.warning("without --join, a spot that runs from one file into the next counts as two partial airings")
     return plan(args.files, _start_times(args, config), args.stream, args.join)
 
 

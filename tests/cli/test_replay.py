@@ -225,6 +225,21 @@ def test_a_spot_across_joined_files_is_one_airing(replay, station, broadcast, sp
     assert logged() == AIRINGS
 
 
+def test_a_spot_that_is_cut_at_a_join_gets_a_warning(replay, command, station, broadcast):
+    files = cut(station, broadcast, (0, 15), (15, 24))
+    replay(files[0], *HOURLY, *LOGGED)
+    replay(*files, *HOURLY, *LOGGED, "--join")
+    assert re.search(r"acme/spring at \S+ lasted 8\.0 s, but the log keeps its earlier record of [34]", command.err)
+    assert "jingle" not in command.err
+    replay(*files, *HOURLY)
+    assert "without --join" in command.err
+
+
+def test_joined_files_that_cannot_be_placed_after_a_lost_one_are_named(command):
+    command("replay", "absent.wav", "monday.wav", "--join", status=1)
+    assert "stopped before monday.wav" in command.err
+
+
 def test_joined_files_may_differ_in_rate_and_follow_one_start_time(replay, station, broadcast):
     first = write_wav(station / "b.wav", broadcast[: 15 * RATE])
     second = write_wav(station / "a.wav", soxr.resample(broadcast[15 * RATE :], RATE, 44_100), 44_100)

@@ -16,6 +16,9 @@ from monitor.service.config import Matching
 from monitor.service.evidence import ClipStore
 from monitor.service.replay.jobs import STDIN, Job
 from monitor.service.replay.playback import Findings
+from monitor.text import logger
+
+SAME_LENGTH_S = 1.0  # two hearings of one airing place its edges closer than this
 
 
 class _Known(NamedTuple):
@@ -81,8 +84,9 @@ class Ledger:
             self._doubtful[event.id] = event
             return
         if event.type == "airing.ended" and (started := self._doubtful.pop(event.id, None)):
-            if self._is_repeat(event, known):
+            if twins := self._twins(event, known):
                 self.repeats += 1
+                _warn_if_longer(event, sum(twin.duration for twin in twins))
                 return
             yield started
         if event.type == "stream.gap" and self._has_gap(event):
@@ -90,14 +94,16 @@ class Ledger:
         if not (event.type.startswith("silence.") and any(a <= _start(event) + 0.001 < b for a, b in known.heard)):
             yield event
 
-    def _is_repeat(self, airing: Event, known: _Known) -> bool:
-        """Whether a logged airing of the same reference shares more than half of the shorter one with it."""
+    def _twins(self, airing: Event, known: _Known) -> list[LoggedAiring]:
+        """The logged airings of the same reference that share more than half of the shorter one with it."""
         start, length = _start(airing), airing.end - airing.start
-        return any(
-            reference in (airing.reference, *airing.alternatives)
-            and min(start + length, other + other_length) - max(start, other) > min(length, other_length) / 2
-            for reference, other, other_length in self._logged_near(airing, length, known)
-        )
+        return [
+            other
+            for other in self._logged_near(airing, length, known)
+            if other.reference in (airing.reference, *airing.alternatives)
+            and min(start + length, other.start + other.duration) - max(start, other.start)
+            > min(length, other.duration) / 2
+        ]
 
     def _logged_near(self, airing: Event, length_s: float, known: _Known) -> list[LoggedAiring]:
         """The logged airings that overlap so many seconds from this one's start."""
@@ -117,6 +123,15 @@ class Ledger:
                 stamps = [(name, start, stat.st_size, stat.st_mtime_ns) for name, start, stat in files]
                 return _digest(self._search, job.stream, stamps)
         return None
+
+
+def _warn_if_longer(airing: Event, logged_s: float) -> None:
+    """The log is never rewritten, so whoever bills by it must hear that it falls short."""
+    if (heard_s := airing.end - airing.start) > logged_s + SAME_LENGTH_S:
+        logger.warning(
+            f"{airing.stream}: {airing.reference} at {airing.started_at or f'{airing.start:.1f} s'} lasted"
+            f" {heard_s:.1f} s, but the log keeps its earlier record of {logged_s:.1f} s"
+        )
 
 
 def _start(event: Event) -> float:

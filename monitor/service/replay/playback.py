@@ -81,7 +81,12 @@ class Playback:
         """Yields `played_s` after each block, and once more when the last airing has been closed."""
         failed = False
         for number, part in enumerate(self.job.parts):
-            if stopped() or (failed and part.started_at is None):  # after a lost part, only a date can place this one
+            if stopped():
+                break
+            if failed and part.started_at is None:
+                self._found.errors.append(
+                    f"stopped before {part.path}: after a lost file, only --name-time can place it"
+                )
                 break
             try:
                 with Recording(part.path, self._settings.raw) as recording:
