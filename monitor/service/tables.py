@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -20,6 +21,7 @@ FORMULA_SIGNS = ("=", "+", "-", "@")
 """A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes before it."""
 
 _HEADER_WITHIN_ROWS = 50
+_DAY_ZERO = datetime(1899, 12, 31)  # of a workbook's times without a date
 _SEPARATORS = ",;\t|"
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
@@ -148,6 +150,11 @@ def _sheets(data: bytes) -> Iterator[tuple[str, list[_Line]]]:
 def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"  # all that a spreadsheet shows: 12, not 12.0
+    if isinstance(value, datetime) and value.year == _DAY_ZERO.year + 1:  # a time of day past 24:00
+        value -= _DAY_ZERO
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None else _clean(str(value))
 
 

@@ -14,11 +14,13 @@ from monitor.text import logger
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
+_SLOT = re.compile(r" (\d?\d:\d\d)-(\d\d:\d\d)$")  # 08:15-08:30, which would pass for a time with an offset
 _NUMERIC_DATE = re.compile(r"(?<![\d:./-])(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?![\d:])\.?")
 _EAST_ASIAN_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일]")
 _DOTTED_CLOCK = re.compile(r"(?<= )\d{1,2}(\.\d\d){1,2}(?= ?([ap]m)?$)", re.IGNORECASE)
 _LATE_HOUR = re.compile(r"(?<=[ T])2[4-9](?=:\d\d)")  # a broadcast day runs past midnight: 25:30
 _SPREADSHEET_DAYS = re.compile(r"\d{5}([.,]\d+)?")
+_DAY_NUMBER = re.compile(r"^\d{5}(?= )")  # from a column of its own, before the time
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _UNIX_TIME = re.compile(r"(1\d{9})\.?(\d{3})?")
 _YEARS = range(1900, 3000)  # any other is a slip of the keyboard
@@ -67,6 +69,8 @@ def parse_time(text: str, zone: tzinfo, date_order: str | None = None, *, need_c
     A bare date means the start of that day, unless `need_clock`. Raises ValueError with the cause.
     """
     text = " ".join(unicodedata.normalize("NFKC", text).split())
+    if (slot := _SLOT.search(text)) and (slot[1].zfill(5) < slot[2] or slot[2] < "02"):  # or it runs past midnight
+        raise ValueError(f"{text!r} looks like a slot: give one time, or if that is an offset, put T before the time")
     moment = _read(text, zone, date_order, need_clock)
     if moment.year not in _YEARS:
         raise ValueError(f"{text!r} has an unlikely year")
@@ -102,7 +106,8 @@ def _read(text: str, zone: tzinfo, date_order: str | None, need_clock: bool) -> 
         return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), UTC)
     if _SPREADSHEET_DAYS.fullmatch(text):
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
-    plain = _EAST_ASIAN_DATE.sub(r"\1-\2-\3 ", text)
+    plain = _DAY_NUMBER.sub(lambda day: f"{_SPREADSHEET_EPOCH + timedelta(int(day[0])):%Y-%m-%d}", text)
+    plain = _EAST_ASIAN_DATE.sub(r"\1-\2-\3 ", plain)
     plain = _NUMERIC_DATE.sub(lambda date: _iso_date(date, date_order), plain, count=1)
     plain = _DOTTED_CLOCK.sub(lambda clock: clock[0].replace(".", ":"), plain)
     plain, days_late = _LATE_HOUR.subn(lambda hour: f"{int(hour[0]) - 24:02}", plain, count=1)
