@@ -15,6 +15,7 @@ from monitor.audio.pcm import AudioError, Block, Readable, UnknownFormat, check_
 
 # Formats without timestamps, and the byte that each of their frames begins with.
 SYNC_BYTES = {"mp3": 0xFF, "aac": 0xFF, "ac3": 0x0B, "eac3": 0x0B}
+MISTAKEN_FORMATS = {"adp"}  # a game console's, which FFmpeg sees in bare 16-bit stereo whose channels are alike
 MIN_HOLE_S = 0.015  # less is the rounding of timestamps, or a change of Vorbis block size
 MAX_HOLE_S = 600.0  # more is a new timeline, not damage
 MAX_FAILURES = 1000  # in a row, before the rest of a container is given up
@@ -54,10 +55,13 @@ class Decoder:
         else:
             options |= {"protocol_whitelist": "none", "analyzeduration": str(LIVE_PROBE_US)}
         try:
-            return av.open(target, "r", container_options=options, metadata_errors="surrogateescape")
+            container = av.open(target, "r", container_options=options, metadata_errors="surrogateescape")
+            if container.format.name not in MISTAKEN_FORMATS:
+                return container
+            container.close()
         except av.FFmpegError:
             self._raise_read_error()
-            raise UnknownFormat("not audio in a known format, or damaged or truncated") from None
+        raise UnknownFormat("not audio in a known format, or damaged or truncated")
 
     def close(self) -> None:
         self._container.close()

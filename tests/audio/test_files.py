@@ -222,3 +222,9 @@ def test_a_playlist_posing_as_audio_opens_nothing(saved):
 )
 def test_stray_files(name, data, stray, saved):
     assert is_stray(saved(data, name)) == stray
+
+
+def test_bare_stereo_samples_are_not_mistaken_for_a_format(tmp_path):
+    (np.repeat(MUSIC, 2) * 32767).astype("<i2").tofile(tmp_path / "bare.raw")
+    with pytest.raises(MonitorError, match="not audio in a known format"):
+        Recording(tmp_path / "bare.raw")
