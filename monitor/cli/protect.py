@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from monitor.cli.flags import add_flags
-from monitor.cli.output import make_folder, print_json, print_line
+from monitor.cli.output import print_json, print_line
 from monitor.errors import MonitorError, UsageError
 
 EXAMPLES = """
@@ -34,8 +34,6 @@ def run(args: argparse.Namespace) -> int:
     if args.subframe and args.method != "chroma":
         raise UsageError(f"--subframe belongs to chroma, not to {args.method}")
     samples = read_mono(args.file, schemes.sample_rate(args.method), schemes.MAX_S)
-    for file in (args.hash, args.key_file):
-        make_folder(file.parent)
     create_key(args.key_file)
     key = read_key(args.key_file)
     try:

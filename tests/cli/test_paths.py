@@ -46,10 +46,9 @@ def test_a_path_of_the_wrong_kind_is_named_before_any_result(command, line, mess
 
 
 def test_folders_for_results_are_made(command):
-    command("protect copy.wav hashes/spot.hash --key-file keys/mine")
     command("replay copy.wav --log logs/a.db")
     command("report --log logs/a.db --output reports/a.csv")
-    assert all(map(Path.is_file, map(Path, ("hashes/spot.hash", "keys/mine", "reports/a.csv"))))
+    assert "acme/spot" in Path("reports/a.csv").read_text()
 
 
 @pytest.mark.parametrize("line", ["index", "replay copy.wav", "identify copy.wav"])
