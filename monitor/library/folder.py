@@ -41,7 +41,7 @@ def _walk(folder: str, prefix: str, visited: set[str]) -> Iterator[Entry]:
         for item in sorted(items, key=lambda item: (item.is_symlink(), item.name)):
             if item.name.startswith(".") or item.name in JUNK_FOLDERS:
                 continue
-            if item.is_dir():
+            if os.path.isdir(item.path) if item.is_symlink() else item.is_dir():  # a link may lead nowhere
                 yield from _walk(item.path, f"{prefix}{item.name}/", visited)
             else:
                 yield entry_of(item.path, prefix + item.name)
