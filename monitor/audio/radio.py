@@ -6,7 +6,7 @@ from threading import Event
 
 from monitor.audio import containers, hls, playlists, web
 from monitor.audio.pcm import AudioError, Block, Lookahead, Readable
-from monitor.audio.source import LIVE_BLOCK_S, Begin, Feeder, Stopped
+from monitor.audio.source import Begin, Feeder, Stopped
 from monitor.errors import UsageError
 
 MAX_ADDRESSES = 20  # tried in one attempt, through all nested playlists
@@ -56,7 +56,7 @@ class RadioSource:
                     raise AudioError("the server sent a web page, not audio")
                 self.repeats = True
                 body.read_seldom(READ_EVERY_S)
-                yield from containers.blocks(reader, LIVE_BLOCK_S, remote=True)
+                yield from containers.blocks(reader, READ_EVERY_S, remote=True)
                 return
             lines = playlists.read_lines(reader)
         if playlists.is_media_playlist(lines):

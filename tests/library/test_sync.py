@@ -215,3 +215,11 @@ def test_an_index_of_format_1_still_finds_its_reference():
     sound = np.random.RandomState(1).uniform(-0.3, 0.3, 3 * RATE)  # this generator is frozen for ever
     known = Library.open(Path(__file__).parent / "format-1")
     assert spans(airings_in(on_air(sound), known)) == [at("specimen", 3, 6)]
+
+
+def test_a_link_that_leads_nowhere_is_one_bad_file(refs, index):
+    put(refs, "a.wav", tune(0, 2))
+    (refs / "loop.wav").symlink_to("loop.wav")
+    (refs / "gone.wav").symlink_to("nowhere.wav")
+    changes = sync(index, refs)
+    assert (changes.added, len(changes.errors)) == (["a"], 2)
