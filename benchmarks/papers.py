@@ -170,7 +170,8 @@ def ffmap(folder: Path) -> None:
     noises = [f"{speed}noise-{snr_db}dB" for speed in ("speed-5%+", "", "speed+5%+") for snr_db in (0, 10, 30)]
     queries = [Query(source, 5, name) for name in shifts + noises for source in rng.choice(len(audio), 12, False)]
     as_printed = run(["ffmap"], audio, queries, max_shift=0)["ffmap"]  # the paper tries no other pitch
-    by_default, rows = run([DEFAULT_METHOD], audio, queries[::2], max_shift=30)[DEFAULT_METHOD], []
+    openings = [song[: 20 * RATE] for song in audio]  # every offset at every pitch of whole songs would take too long
+    by_default, rows = run([DEFAULT_METHOD], openings, queries[::2], max_shift=30)[DEFAULT_METHOD], []
     for attack in shifts + noises:
         chosen = [query.attack == attack for query in queries]
         ours, default = as_printed[chosen], by_default[chosen[::2]]
@@ -179,7 +180,7 @@ def ffmap(folder: Path) -> None:
         counts = f"{right}/{answered.sum()}", f"{right}/{len(ours)}", f"{ours.genuine.mean():.2f}"
         paper = "100%" if attack.startswith("tempo") else "a plot only"
         rows.append([attack, paper, *counts, f"{default.identified.sum()}/{len(default)}"])
-    heads = ["Attack", "Paper's precision", "Precision", "Recall", "Mean r", f"{DEFAULT_METHOD}, from 5 s"]
+    heads = ["Attack", "Paper's precision", "Precision", "Recall", "Mean r", f"{DEFAULT_METHOD}, 5 s of the first 20"]
     table(f"FFMAP: copies of {len(audio)} songs (up to 2 minutes of each), at the threshold of 0.4.", heads, rows)
 
 
