@@ -21,8 +21,12 @@ class Entry(NamedTuple):
     @property
     def name(self) -> str:
         """The same on every system, however it stores accents, and valid text even if the file's name is not."""
-        stem = os.fsencode(os.path.splitext(self.file)[0]).decode(errors="backslashreplace")
-        return unicodedata.normalize("NFC", stem)
+        stem = os.path.splitext(self.file)[0]
+        return (
+            stem
+            if stem.isascii()
+            else unicodedata.normalize("NFC", os.fsencode(stem).decode(errors="backslashreplace"))
+        )
 
 
 def list_folder(folder: Path, index: Path) -> list[Entry]:

@@ -44,11 +44,13 @@ def sync(
 
     Files changed less than `settle_s` ago are left for a later call. An index that is up to date is only read.
     """
+    before = entry_of(index / FILENAME, FILENAME)
     survey = _Survey(index, folder, method, settle_s)
     if survey.has_work():
         try:
             with locked(index):
-                survey = _Survey(index, folder, method, settle_s)  # another process may have done it meanwhile
+                if entry_of(index / FILENAME, FILENAME) != before:  # another process was at work meanwhile
+                    survey = _Survey(index, folder, method, settle_s)
                 survey.apply(progress or (lambda done, total: None))
         except OSError as error:
             raise MonitorError(f"{index}: cannot write the index: {error.strerror or error}") from None
@@ -73,7 +75,9 @@ class _Survey:
             raise MonitorError(f"{folder}: empty, and no longer on the same drive; is it mounted? The index is kept")
         self._known = {reference.name: reference for reference in manifest.references}
         self._present = self._by_name(entries)
-        self._unread = [entry for entry in self._present.values() if self._is_new(entry) and self._has_settled(entry)]
+        self._unread = [
+            entry for name, entry in self._present.items() if self._is_new(name, entry) and self._has_settled(entry)
+        ]
 
     def has_work(self) -> bool:
         gone = self._known.keys() - self._present.keys()
@@ -120,8 +124,8 @@ class _Survey:
         stamps = {entry.file: entry.stamp for entry in self._present.values()}
         return {file: refusal for file, refusal in self._manifest.refusals.items() if stamps.get(file) == refusal.stamp}
 
-    def _is_new(self, entry: Entry) -> bool:
-        seen = self._known.get(entry.name), self._manifest.refusals.get(entry.file)
+    def _is_new(self, name: str, entry: Entry) -> bool:
+        seen = self._known.get(name), self._manifest.refusals.get(entry.file)
         return all(each is None or each.stamp != entry.stamp for each in seen)
 
     def _has_settled(self, entry: Entry) -> bool:

@@ -17,7 +17,9 @@ BATCH_FRAMES = 16
 
 # A shifted variant looks each slot up only in every few frames: an odd number, to meet both phases of a stride.
 # Stations mostly speed up by 1 to 3%, so the nearest variants look more often.
-NEAR_VARIANTS, NEAR_EVERY, FAR_EVERY = 2, 5, 7
+NEAR_VARIANTS = 2
+EVERY = (1, 5, 7)  # unshifted, near, far
+SPARSE_EVERY = (3, 9, 15)
 
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.
@@ -42,7 +44,7 @@ class Scratch(NamedTuple):
 
 def make_scratch(variants: int) -> tuple[np.ndarray, ...]:
     """The fields of a `Scratch`."""
-    contexts, lookups = variants * BATCH_FRAMES, (variants // NEAR_EVERY + 3) * BATCH_FRAMES * SLOTS
+    contexts, lookups = variants * BATCH_FRAMES, (variants // EVERY[1] + 3) * BATCH_FRAMES * SLOTS
     return (
         np.empty(contexts * NARROW, np.uint64),
         np.empty(lookups, LOOKUP),
@@ -62,7 +64,7 @@ def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: 
     contexts, lookups = scratch.contexts, scratch.lookups
     for variant in range(rules.variants):
         shift, words = abs(variant - rules.unshifted), history[variant]
-        every = 1 if shift == 0 else NEAR_EVERY if shift <= NEAR_VARIANTS else FAR_EVERY
+        every = (SPARSE_EVERY if rules.sparse else EVERY)[(shift > 0) + (shift > NEAR_VARIANTS)]
         bits, phase = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits), (first + variant) % every
         sped = round(unsped * rules.pitch_step ** (rules.unshifted - variant))
         for at in range(first, end):

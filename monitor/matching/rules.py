@@ -50,8 +50,11 @@ HOLD_S = 15.0  # an airing survives so long a stall, reconnection or talk
 
 # Keys grow with the library, which keeps the chance hits of a look-up level. Shifted variants are many, and seldom
 # faint as well, so their keys are longer.
-SHORTEST_KEY, LONGEST_KEY = 12, 24
+SHORTEST_KEY, LONGEST_KEY = 12, 25
+POSTINGS_A_KEY_BITS = 6  # 4 for the slot, and 2 to 4 postings for an average key
 SHIFTED_KEY_EXTRA = 2
+# Beyond about 250 hours every look-up waits for memory, so there are fewer, with longer keys.
+SPARSE_POSTINGS, SPARSE_KEY_EXTRA = 50_000_000, 3
 
 PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY, BEAT_ONLY = range(5)
 REASONS = {
@@ -78,6 +81,7 @@ RULES = record_type(
     most_slope="f8",
     key_bits="i8",
     shifted_key_bits="i8",
+    sparse="?",
     starts="f8",  # hypotheses: the references' starts,
     places="f8",  # all their frames,
     shifts="f8",  # and the combinations of tempo and pitch
@@ -90,7 +94,9 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
     """An array of one `RULES` record. `max_shift` is a ratio."""
     method, pitches = library.method, library.method.pitches(max_shift)
     postings = sum(len(segment.postings) for segment in library.segments.values())
-    key_bits = min(max(postings.bit_length() - 6, SHORTEST_KEY), LONGEST_KEY)
+    sparse = postings > SPARSE_POSTINGS
+    key_bits = postings.bit_length() - POSTINGS_A_KEY_BITS + sparse * SPARSE_KEY_EXTRA
+    key_bits = min(max(key_bits, SHORTEST_KEY), LONGEST_KEY)
     places = sum(len(segment.frames) for segment in library.segments.values())
     reach = 1.1 * max_shift  # a fit over a second of audio may overshoot the true tempo
     fields = {
@@ -110,6 +116,7 @@ def rules_for(library: Library, step_s: float, max_shift: float, sensitivity: fl
         "most_slope": method.stride / (1 - reach),
         "key_bits": key_bits,
         "shifted_key_bits": min(key_bits + SHIFTED_KEY_EXTRA, KEY_BITS - SLOT_BITS),
+        "sparse": sparse,
         "starts": len(library),
         "places": places,
         "shifts": len(pitches) * (1 + 200 * max_shift),  # tempi 1% apart are told apart within a few seconds
