@@ -54,7 +54,7 @@ SHORTEST_KEY, LONGEST_KEY = 12, 25
 POSTINGS_A_KEY_BITS = 6  # 4 for the slot, and 2 to 4 postings for an average key
 SHIFTED_KEY_EXTRA = 2
 # Beyond about 250 hours every look-up waits for memory, so there are fewer, with longer keys.
-SPARSE_POSTINGS, SPARSE_KEY_EXTRA = 50_000_000, 3
+SPARSE_POSTINGS, SPARSE_KEY_EXTRA = 50_000_000, 2
 
 PASSED, TOO_WEAK, TOO_BRIEF, BED_ONLY, BEAT_ONLY = range(5)
 REASONS = {
