@@ -53,8 +53,17 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
     return compiled
 
 
+class _Entry(caching.CompileResultCacheImpl):
+    def reduce(self, compiled: Any) -> tuple:
+        """Leave out the Python environments of numba's own routines. Kernels never use them."""
+        *code, _environments = super().reduce(compiled)
+        return *code, ()
+
+
 class _Cache(caching.FunctionCache):
-    """numba's own cache, but it loads a kernel without first importing the whole compiler, which takes 0.3 s."""
+    """numba's own cache, but it loads a kernel without importing the whole compiler, which takes 0.4 s."""
+
+    _impl_class = _Entry
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

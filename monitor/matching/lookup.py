@@ -21,6 +21,9 @@ NEAR_VARIANTS = 2
 EVERY = (1, 5, 7)  # unshifted, near, far
 SPARSE_EVERY = (3, 9, 15)
 
+# The share of a tag's bits beyond the key that may differ. A bit more of key would lose twice as many true hits.
+DIFFERING, SHIFTED_DIFFERING, LEAST_SPARE_BITS = 0.43, 0.25, 4
+
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.
 PROBE_BEFORE, PROBE_AFTER = 4, 3
@@ -28,7 +31,7 @@ PROBE_AGREEMENT, NEAR_AGREEMENT = 0.13, 0.25
 PREFETCH_HITS = 12
 SIXTEENTHS = 16  # of a stream frame: the unit of that spacing
 
-LOOKUP = record_type(key="i8", bits="i4", context="i4", first="i4", end="i4")
+LOOKUP = record_type(key="i8", bits="i4", context="i4", first="i4", end="i4", shifted="?")
 HIT = record_type(frame="i8", at="i8", variant="i8", agreement="f8")
 
 
@@ -37,7 +40,8 @@ class Scratch(NamedTuple):
     """For each variant and frame of a batch, the 8 words that a probe compares."""
     lookups: np.ndarray
     postings: np.ndarray
-    """Those that the keys lead to, each with the number of its look-up in the upper half."""
+    """Those that the keys lead to, each labelled in its upper half. From the top, that holds the key's tag (8 bits), how
+    many bits may differ from it (8), and the number of the look-up (16)."""
     hits: np.ndarray
     gathered: np.ndarray
 
@@ -55,14 +59,14 @@ def make_scratch(variants: int) -> tuple[np.ndarray, ...]:
 
 
 @inner_kernel
-def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: Scratch) -> int:
+def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, shifted: bool, scratch: Scratch) -> int:
     """Prepare the look-ups of a batch of stream frames. Returns how many.
 
     A change of pitch comes either alone or with as much tempo, so the frames of a key are spaced for each in turn.
     """
     count, ring, unsped = 0, history.shape[1] - 1, SIXTEENTHS * rules.grain * rules.stride
     contexts, lookups = scratch.contexts, scratch.lookups
-    for variant in range(rules.variants):
+    for variant in range(rules.variants) if shifted else range(rules.unshifted, rules.unshifted + 1):
         shift, words = abs(variant - rules.unshifted), history[variant]
         every = (SPARSE_EVERY if rules.sparse else EVERY)[(shift > 0) + (shift > NEAR_VARIANTS)]
         bits, phase = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits), (first + variant) % every
@@ -79,6 +83,7 @@ def cut_keys(history: np.ndarray, rules: Record, first: int, end: int, scratch: 
             while slot < SLOTS:
                 lookup = lookups[np.uint64(count)]
                 lookup.key, lookup.bits, lookup.context = key_of(before, word, after, slot), bits, context
+                lookup.shifted = shift > 0
                 count += 1
                 slot += every
             phase = phase + 1 if phase + 1 < every else 0
@@ -111,9 +116,24 @@ def find_postings(segment: Record, lookups: np.ndarray, found: np.ndarray, turn:
             bits = bits + 1 + (end - first > 3 * NARROW) if end - first > NARROW and bits < TAG_BITS else -1
         if end - first > NARROW:
             first += (turn + n) * NARROW % (end - first - NARROW + 1)
-        copy_labelled(postings, first, n, found, count)
+        spare = listed + TAG_BITS - lookup.bits
+        tolerated = (
+            spare if spare < LEAST_SPARE_BITS else int(spare * (SHIFTED_DIFFERING if lookup.shifted else DIFFERING))
+        )
+        copy_labelled(postings, first, (tag >> FRAME_BITS) << 24 | max(tolerated, 0) << 16 | n, found, count)
         count += int(min(end - first, NARROW))
-    return count
+    return _sift(found, count)
+
+
+@inner_kernel
+def _sift(found: np.ndarray, count: int) -> int:
+    """Keep the postings whose tags mostly agree beyond the key, which saves reading their frames."""
+    kept = 0
+    for n in range(np.uint64(count)):
+        posting = found[n]
+        found[np.uint64(kept)] = posting
+        kept += popcount(np.uint64((posting >> FRAME_BITS ^ posting >> 56) & 0xFF)) <= posting >> 48 & 0xFF
+    return kept
 
 
 @inner_kernel
@@ -145,7 +165,10 @@ def probe(segment: Record, rules: Record, first: int, count: int, scratch: Scrat
         coming = 2 * (found[np.uint64(n + PREFETCH_HITS)] & (MAX_FRAMES - 1))
         for word in (-2 * PROBE_BEFORE, 0, 2 * PROBE_AFTER + 1):
             prefetch(frames, coming + word)
-        frame, lookup = found[np.uint64(n)] & (MAX_FRAMES - 1), scratch.lookups[np.uint64(found[np.uint64(n)] >> 32)]
+        frame, lookup = (
+            found[np.uint64(n)] & (MAX_FRAMES - 1),
+            scratch.lookups[np.uint64(found[np.uint64(n)] >> 32 & 0xFFFF)],
+        )
         context, bands = lookup.context * NARROW, bands_around(lookup.key)
         if rules.grain == 1:
             counts = compare_frames(frames, 2 * (frame - PROBE_BEFORE), scratch.contexts, context, bands)

@@ -17,9 +17,10 @@ HISTORY_S = 30.0  # how far back the start of an airing that is found late can b
 MOST_TRACKS = 256  # room for a hundred versions of one spot
 ROWS_HELD = 4096  # Python collects the rows once there are so many
 
-# While a track agrees clearly, and about as well as ever, nothing else can be audible. Once its rivals have had time to
-# be found, the search then rests, but for every few steps.
-CLEAR, UNDISTURBED, SETTLED_S, RESTING_STEPS = 0.6, 0.85, 2.0, 4
+# Once a track's rivals have had time to be found, the search rests but for every few steps: in the shifted variants
+# while the track is audible, and altogether while it agrees so well that nothing else can be.
+SETTLED_S, RESTING_STEPS = 2.0, 4
+AUDIBLE, CLEAR, UNDISTURBED = 0.25, 0.6, 0.85  # the last is a share of the track's usual agreement
 
 
 class Scanner:
@@ -130,14 +131,26 @@ def _search(
     tracks: np.ndarray,
     scratch: Scratch,
     end: int,
+    shifted: bool,
 ) -> None:
     while state.searched < end:
         first, state.searched = state.searched, min(state.searched + BATCH_FRAMES, end)
-        lookups = scratch.lookups[: cut_keys(history, rules, first, state.searched, scratch)]
+        lookups = scratch.lookups[: cut_keys(history, rules, first, state.searched, shifted, scratch)]
         for segment in segments:
             count = find_postings(segment, lookups, scratch.postings, first)
             for hit in scratch.hits[: probe(segment, rules, first, count, scratch)]:
                 propose(segment, hit, history, rules, state, tracks)
+
+
+@inner_kernel
+def _on_air(rules: Record, state: Record, tracks: np.ndarray) -> tuple[bool, bool]:
+    """Whether a settled track was audible in this step, and whether one explained all of it."""
+    audible = explained = False
+    for track in tracks[: state.tracks]:
+        if track.stage == FOLLOWED and (track.next - track.first) * rules.frame_s > SETTLED_S:
+            audible |= track.latest > AUDIBLE
+            explained |= track.latest > max(CLEAR, UNDISTURBED * track.usual)
+    return audible, explained
 
 
 @inner_kernel
@@ -175,16 +188,14 @@ def _scan(
             state.now += 1
             taken += 1
         _compact(state, tracks)
-        explained = False
         for track in tracks[: state.tracks]:
             if track.stage == FOLLOWED:
                 follow(track, history, rules, state, tracks, rows)
-                settled = (track.next - track.first) * rules.frame_s > SETTLED_S and track.stage == FOLLOWED
-                explained |= settled and track.latest > max(CLEAR, UNDISTURBED * track.usual)
-        ahead = 0 if final else PROBE_AFTER * rules.grain * rules.stride  # a probe needs the frames after its hit
-        if explained and state.steps % RESTING_STEPS:
-            state.searched = state.now - ahead
-        _search(segments, history, rules, state, tracks, Scratch(*scratch), state.now - ahead)
+        end = state.now - (0 if final else PROBE_AFTER * rules.grain * rules.stride)  # a probe needs later frames
+        audible, explained = _on_air(rules, state, tracks) if state.steps % RESTING_STEPS else (False, False)
+        if explained:
+            state.searched = end
+        _search(segments, history, rules, state, tracks, Scratch(*scratch), end, not audible)
         for track in tracks[: state.tracks]:
             if track.stage == CANDIDATE:
                 review(track, history, rules, state, tracks)
