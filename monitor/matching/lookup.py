@@ -11,7 +11,7 @@ import numpy as np
 from monitor.jit import inner_kernel, popcount, prefetch
 from monitor.library.keys import FRAME_BITS, KEY_BITS, MAX_FRAMES, SLOT_BITS, SLOTS, TAG_BITS, bands_around, key_of
 from monitor.matching.records import Record, record_type, table_at, words_at
-from monitor.matching.vectors import NARROW, WIDE, at_most, compare_frames, copy_labelled
+from monitor.matching.vectors import NARROW, WIDE, at_least, at_most, compare_frames, copy_labelled
 
 BATCH_FRAMES = 16
 
@@ -149,10 +149,12 @@ def _between(postings: np.ndarray, first: int, end: int, least: int, most: int) 
             break
     below, within, at = 0, 0, first
     while True:
-        valid = np.uint64((1 << min(end - at, WIDE)) - 1)
-        below += popcount(at_most(postings, at, least - 1) & valid) if least else 0
-        within += popcount(at_most(postings, at, most) & valid)
-        at += WIDE
+        for _ in range(2):  # few buckets are longer, so the outer loop's end is well predicted
+            count = min(end - at, WIDE)
+            valid = np.uint64((1 << count) - 1)
+            below += popcount(~at_least(postings, at, least) & valid)
+            within += popcount(at_most(postings, at, most) & valid)
+            at += count
         if at >= end:
             return first + below, first + within
 

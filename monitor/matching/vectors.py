@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from monitor.jit import intrinsic, load_vector, splat_vector, store_vector
+from monitor.jit import Kernel, intrinsic, load_vector, splat_vector, store_vector
 
 WIDE, NARROW = 16, 8  # lanes
 
@@ -23,18 +23,19 @@ def _popcounts(builder: Any, vector: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.ctpop.v{NARROW}i64"), [vector])
 
 
-@intrinsic
-def at_most(_: Any, numbers: Any, first: Any, limit: Any) -> Any:
-    """`at_most(numbers, first, limit)`: a bit for each of 16 uint32 from `first` on, set if it is at most `limit`."""
-
+def _comparison(relation: str) -> Kernel:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = load_vector(context, builder, numbers, args[0], args[1], WIDE)
-        limits = splat_vector(builder, builder.trunc(args[2], cgutils.int32_t), WIDE)
-        return builder.zext(
-            builder.bitcast(builder.icmp_unsigned("<=", vector, limits), ir.IntType(WIDE)), ir.IntType(64)
+        vector = load_vector(context, builder, signature.args[0], args[0], args[1], WIDE)
+        holds = builder.icmp_unsigned(
+            relation, vector, splat_vector(builder, builder.trunc(args[2], cgutils.int32_t), WIDE)
         )
+        return builder.zext(builder.bitcast(holds, ir.IntType(WIDE)), ir.IntType(64))
 
-    return types.uint64(numbers, types.int64, types.int64), generate
+    return intrinsic(lambda _, numbers, first, limit: (types.uint64(numbers, types.int64, types.int64), generate))
+
+
+# `at_most(numbers, first, limit)`: a bit for each of 16 uint32 from `first` on, set if it is at most `limit`.
+at_most, at_least = _comparison("<="), _comparison(">=")
 
 
 @intrinsic
