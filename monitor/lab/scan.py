@@ -27,7 +27,7 @@ def best_agreement(clip: np.ndarray, words: np.ndarray, masks: np.ndarray) -> tu
                 mask = masks[at] * np.uint64(heard[i] != 0)
                 compared += popcount(mask)
                 wrong += popcount((heard[i] ^ words[at]) & mask)
-            score = (compared - 2 * wrong) / max(compared, least)
+            score = (compared - 2 * wrong) / int(max(compared, least))
             if score > best[0]:
                 best = score, row, phase
     return best
