@@ -121,9 +121,7 @@ def main() -> None:
             in_own_process(save_pool, pool, material.CACHE / "decoded")
         for hours in args.hours:
             peak_mb = in_own_process(grow, index, refs, pool, hours)
-            print(
-                f"building {hours:,.0f} h took {peak_mb:,.0f} MB, of which {pool.stat().st_size / 1e6:.0f} for the filler"
-            )
+            print(f"building {hours:,.0f} h took {peak_mb:,.0f} MB, {pool.stat().st_size / 1e6:.0f} of them filler")
             measure(index, refs, folder, truth)
 
 

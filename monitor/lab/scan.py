@@ -19,7 +19,7 @@ def best_agreement(clip: np.ndarray, words: np.ndarray, masks: np.ndarray) -> tu
     best = 0.0, 0, 0
     for phase in range(len(clip)):
         heard = clip[phase]
-        least = max(1, 32 * np.count_nonzero(heard))  # or a reference's silence would leave a few lucky bits
+        least = max(1, 32 * int(np.count_nonzero(heard)))  # or a reference's silence would leave a few lucky bits
         for row in range(len(words) - rows + 1):
             compared = wrong = 0
             for i in range(rows):
@@ -27,7 +27,7 @@ def best_agreement(clip: np.ndarray, words: np.ndarray, masks: np.ndarray) -> tu
                 mask = masks[at] * np.uint64(heard[i] != 0)
                 compared += popcount(mask)
                 wrong += popcount((heard[i] ^ words[at]) & mask)
-            score = (compared - 2 * wrong) / int(max(compared, least))
+            score = (compared - 2 * wrong) / max(compared, least)
             if score > best[0]:
                 best = score, row, phase
     return best

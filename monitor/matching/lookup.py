@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
     """For each variant and frame of a batch, the 8 words that a probe compares."""
     lookups: np.ndarray
     postings: np.ndarray
-    """Those that the keys lead to, each labelled in its upper half. From the top, that holds the key's tag (8 bits), how
+    """Those that the keys lead to, each labelled in its upper half. From the top, that is the key's tag (8 bits), how
     many bits may differ from it (8), and the number of the look-up (16)."""
     hits: np.ndarray
     gathered: np.ndarray
