@@ -75,7 +75,7 @@ class Airing:
         last = lead.passages[-1]
         if lead.finished:
             over_s = lead.span()[1] + SETTLE_S
-            going_on = over_s <= now_s and any(_goes_on(trail, lead, now_s) for trail in self.trails if trail.alive)
+            going_on = over_s <= now_s and any(_goes_on(trail, lead) for trail in self.trails if trail.alive)
             return now_s + SETTLE_S if going_on else over_s
         if last.heard.trail.alive:
             left_s = (lead.reference.sound_end - last.last_frame * lead.main.frame_s) / lead.tempo()
@@ -100,7 +100,7 @@ def shares_sound(trail: Trail, account: Account, start_s: float, end_s: float) -
     return any(trail.heard.sounds_like(other, start_s, end_s) for other in others)
 
 
-def _goes_on(trail: Trail, lead: Account, now_s: float) -> bool:
+def _goes_on(trail: Trail, lead: Account) -> bool:
     """Whether a rival that has kept up with the lead is heard beyond the lead's end, or is silent there."""
     heard = trail.heard
     if weight_during(heard.passages, lead.passages) < EXPLAINS * heard.weight:
