@@ -2,7 +2,7 @@
 
 Plain DTW bends around a cut and so hides it. Here the tempo is found first; the path must then keep that tempo, give
 or take a step, or pay to break off and resume later. A *frame* belongs to the original and a *step* to the copy.
-Both are unit vectors, and their distance is 1 minus their dot product.
+Their distance is 1 minus their likeness.
 """
 
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.authentication.likeness import Likeness
 from monitor.jit import kernel
 
 TEMPOS = 1.03 ** np.array(sorted(range(-10, 10), key=abs))  # 0.74 to 1.30, the likeliest first, as it wins a tie
@@ -50,17 +51,18 @@ def _votes(frames: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndar
     return np.array([windows[np.arange(len(frames)), row].sum(axis=0).max() for row in lags])
 
 
-def warp(frames: np.ndarray, places: np.ndarray, steps: np.ndarray, allowed: float, break_cost: float) -> list[Run]:
+def warp(likeness: Likeness, places: np.ndarray, allowed: float, break_cost: float) -> list[Run]:
     """The runs, in order, that keep furthest within the `allowed` distance.
 
     `places` are the steps at which an unedited copy would hold the frames. Takes a byte for each frame and step.
     """
     strides = np.diff(np.rint(places).astype(int), prepend=0).clip(2)
-    notes = np.empty((len(frames), len(steps)), np.uint8)
-    matched, best = np.full(len(steps), -np.inf), np.zeros(len(steps))
-    for first in range(0, len(frames), BLOCK_FRAMES):
-        for index, gains in enumerate(allowed - 1 + frames[first : first + BLOCK_FRAMES] @ steps.T, first):
-            if index in (0, len(frames) - 1):  # leaving out an end of the original costs a break, like any other part
+    frames, steps = likeness.shape
+    notes = np.empty((frames, steps), np.uint8)
+    matched, best = np.full(steps, -np.inf), np.zeros(steps)
+    for first in range(0, frames, BLOCK_FRAMES):
+        for index, gains in enumerate(allowed - 1 + likeness.rows(slice(first, first + BLOCK_FRAMES)), first):
+            if index in (0, frames - 1):  # leaving out an end of the original costs a break, like any other part
                 gains += break_cost
             matched, best = _place_frame(gains, strides[index], break_cost, matched, best, notes[index])
     return _trace_back(notes, strides)

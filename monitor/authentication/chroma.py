@@ -39,6 +39,7 @@ OCTAVES = 5  # up to 3.3 kHz, which a telephone line passes
 FLOOR = 0.01  # of an octave's loud level; what is fainter, noise may replace
 EMPTY_OCTAVE = 0.001  # no octave's loud level is taken as less than this share of the whole spectrum's
 FAINT = 0.4  # chroma with less contrast than this is not raised to full length
+LOWERED = 0.01  # the power at which a passage that a heavy compressor has lifted is faint again
 LEVEL_STEP, ZERO_LEVEL = 0.2, 3  # eight levels cover -0.6 to 0.8: peaks reach further than troughs
 PITCHES = [2 ** (third / 36) for third in sorted(range(-5, 6), key=abs)]  # ±10%, by thirds of a semitone
 TOLERANCE = Tolerance(least=0.2, growth=2, most=0.5, break_cost=0.5)
@@ -65,8 +66,9 @@ def compare(hashed: Hash, samples: np.ndarray, key: Key) -> Comparison:
     """A hash and a copy, ready for the default rule. The copy's beats are not tracked: alignment finds them."""
     frames = (unseal(hashed.arrays["words"], key).astype(np.float32) - ZERO_LEVEL) * LEVEL_STEP
     places, power = hashed.arrays["places"], _power(samples)
-    copy_at = partial(_octave_chroma, power)
-    return Comparison(frames, places, hashed.seconds, copy_at, PITCHES, power.sum(axis=1), STEP_S, TOLERANCE)
+    copy_at, lowered_at = partial(_octave_chroma, power), partial(_octave_chroma, power, gain=LOWERED)
+    totals = power.sum(axis=1)
+    return Comparison(frames, places, hashed.seconds, copy_at, PITCHES, totals, STEP_S, TOLERANCE, lowered_at)
 
 
 def judge_by_paper(
@@ -112,8 +114,11 @@ def _power(samples: np.ndarray) -> np.ndarray:
     return uniform_filter1d(spectra, FRAME_STEPS, axis=0, mode="constant").clip(0)
 
 
-def _octave_chroma(power: np.ndarray, pitch: float) -> np.ndarray:
-    """(steps, octaves, 12): how each semitone stands out from those around it. Volume and tone controls cancel."""
+def _octave_chroma(power: np.ndarray, pitch: float, gain: float = 1.0) -> np.ndarray:
+    """(steps, octaves, 12): how each semitone stands out from those around it. Volume and tone controls cancel.
+
+    With a `gain`, each step is described as if it alone had been turned down by that much.
+    """
     centres_hz = pitch * LOWEST_HZ * 2 ** (np.arange(12 * OCTAVES) / 12)
     widths_hz = np.maximum(centres_hz * (2 ** (1 / 12) - 1), RATE / FFT_LENGTH)
     semitones = power @ (1 - np.abs(bin_hz(FFT_LENGTH) - centres_hz) / widths_hz).clip(0).astype(np.float32)
@@ -121,7 +126,7 @@ def _octave_chroma(power: np.ndarray, pitch: float) -> np.ndarray:
     totals = octaves.mean(axis=1)
     loud = np.percentile(octaves[totals >= totals.max() * FLOOR**2], 90, axis=0)  # of all but the silence
     floor = FLOOR * uniform_filter1d(np.maximum(loud, EMPTY_OCTAVE * loud.mean()).repeat(12), 7) + 1e-20
-    levels = np.log1p(semitones / floor.astype(np.float32))
+    levels = np.log1p(gain * semitones / floor.astype(np.float32))
     chroma = (levels - uniform_filter1d(levels, 13, mode="nearest")).reshape(-1, OCTAVES, 12)
     chroma -= chroma.mean(axis=2, keepdims=True)
     return chroma / np.sqrt(np.square(chroma).sum(axis=2, keepdims=True) + FAINT**2)

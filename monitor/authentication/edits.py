@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.authentication.alignment import Run, find_shift, fit_tempo, warp
+from monitor.authentication.likeness import Likeness, on_sphere, strengths
 from monitor.authentication.verdict import Edit, Verdict
 
 # Membership of "edited" rises from 0 to 1 between these bounds. From a half on, a break is an edit.
@@ -19,7 +20,9 @@ UNMATCHED_S = (0.1, 0.3)  # how much sound in the break, of either recording, th
 UNMATCHED_END_S = (0.1, 0.5)  # the same at either end, where codecs and fades leave a little
 FIRST_ALLOWED = 0.5  # halfway between the same sound and an unrelated one
 MAX_DAMAGE = 0.4  # a median distance beyond this is reached by warping unrelated sound
-LOUD = 0.03  # of the copy's usual power: anything fainter may be a quiet part that a compressor has lifted
+LOUD = 0.03  # of the copy's usual power: anything fainter may be noise, or a quiet part that was lifted a little
+LOUD_IF_LIFTED = 0.4  # the most that a compressor, once it is seen at work, may raise that to
+FEWEST_LIFTED = 2  # frames that show it
 MIN_RUN_S = 0.6  # of sound: a shorter match beside a break may be chance
 BRIEF_S = 0.5  # what is no longer than this, beside a cut or an insertion, is only its blurred edge
 
@@ -53,6 +56,8 @@ class Comparison:
     """At every step."""
     step_s: float
     tolerance: Tolerance
+    lowered_at: Callable[[float], np.ndarray] | None = None
+    """Like `copy_at`, with the copy turned down. None for vectors that do not depend on its level."""
 
     @property
     def frame_s(self) -> float:
@@ -64,48 +69,58 @@ class Comparison:
 
     def sound_s(self, frames: np.ndarray | slice) -> float:
         """How much sound some frames of the original hold."""
-        return int(np.count_nonzero(_squares(self.frames[frames]).mean(axis=1) > 0.5)) * self.frame_s
+        return int(np.count_nonzero(strengths(self.frames[frames]) > 0.5)) * self.frame_s
 
-    def loud_s(self, start: float, end: float) -> float:
-        """For how long the copy is loud between two times."""
-        power = self.copy_power.astype(float)
-        usual = power @ power / (power.sum() + 1e-20)  # a mean that silence does not lower
-        return int(np.sum(power[round(start / self.step_s) : round(end / self.step_s)] > LOUD * usual)) * self.step_s
+    def loud_s(self, start: float, end: float, loud: float) -> float:
+        """For how long the copy's power exceeds `loud` between two times."""
+        return int(np.sum(self.copy_power[round(start / self.step_s) : round(end / self.step_s)] > loud)) * self.step_s
 
 
 def judge(pair: Comparison, surrounded: bool) -> Verdict:
     """If the copy is `surrounded`, it may hold other sound before and after the original."""
-    frames = _on_sphere(pair.frames)
-    variant, tempo = find_shift(frames, pair.places, (_on_sphere(pair.copy_at(pitch)) for pitch in pair.pitches))
-    steps = _on_sphere(pair.copy_at(pair.pitches[variant]))
-    runs, tempo = _align(frames, pair.places, steps, tempo, pair.tolerance)
+    variants = (on_sphere(pair.copy_at(pitch)) for pitch in pair.pitches)
+    variant, tempo = find_shift(on_sphere(pair.frames), pair.places, variants)
+    pitch = pair.pitches[variant]
+    likeness = Likeness(pair.frames, pair.copy_at(pitch), pair.lowered_at(pitch) if pair.lowered_at else None)
+    runs, tempo = _align(likeness, pair.places, tempo, pair.tolerance)
     if not runs:
         return Verdict(False, [Edit(0, pair.copy_s, 0, pair.seconds)], 0.0)
     longest = max(runs, key=lambda run: len(run.frames))
     solid = [run for run in runs if pair.sound_s(run.frames) >= MIN_RUN_S] or [longest]
-    breaks = [_grade(pair, tempo, before, after, surrounded) for before, after in pairwise([None, *solid, None])]
+    loud = _loud_power(pair.copy_power, likeness, solid)
+    breaks = [_grade(pair, tempo, loud, before, after, surrounded) for before, after in pairwise([None, *solid, None])]
     edits = [edit for edit, membership in breaks if membership >= 0.5]
     return Verdict(not edits, edits, 1 - max(membership for _, membership in breaks), tempo)
 
 
-def _align(
-    frames: np.ndarray, places: np.ndarray, steps: np.ndarray, tempo: float, tolerance: Tolerance
-) -> tuple[list[Run], float]:
+def _align(likeness: Likeness, places: np.ndarray, tempo: float, tolerance: Tolerance) -> tuple[list[Run], float]:
     """Warp once to learn the exact tempo and the copy's damage, and again as strictly as that damage allows."""
 
     def damage(runs: list[Run]) -> float:
-        distances = [1 - np.vecdot(frames[run.frames], steps[run.steps]) for run in runs]
+        distances = [1 - likeness.along(run.frames, run.steps) for run in runs]
         return float(np.median(np.concatenate(distances))) if runs else 1.0
 
-    runs = warp(frames, places / tempo, steps, FIRST_ALLOWED, tolerance.break_cost)
+    runs = warp(likeness, places / tempo, FIRST_ALLOWED, tolerance.break_cost)
     tempo = fit_tempo(runs, places, tempo)
     allowed = min(tolerance.least + tolerance.growth * damage(runs), tolerance.most)
-    runs = warp(frames, places / tempo, steps, allowed, tolerance.break_cost)
+    runs = warp(likeness, places / tempo, allowed, tolerance.break_cost)
     return runs if damage(runs) <= MAX_DAMAGE else [], tempo
 
 
+def _loud_power(copy_power: np.ndarray, likeness: Likeness, runs: list[Run]) -> float:
+    """Above this, sound in the copy cannot be something of the original that was too faint to be hashed.
+
+    A compressor keeps levels in their order, so that comes out little louder than the faint frames that it lifted.
+    """
+    power = copy_power.astype(float)
+    usual = power @ power / (power.sum() + 1e-20)  # a mean that silence does not lower
+    lifted = np.concatenate([run.steps[likeness.lifted(run.frames, run.steps)] for run in runs])
+    ceiling = 2 * np.median(power[lifted]) if len(lifted) >= FEWEST_LIFTED else 0.0
+    return float(np.clip(ceiling, LOUD * usual, LOUD_IF_LIFTED * usual))
+
+
 def _grade(
-    pair: Comparison, tempo: float, before: Run | None, after: Run | None, surrounded: bool
+    pair: Comparison, tempo: float, loud: float, before: Run | None, after: Run | None, surrounded: bool
 ) -> tuple[Edit, float]:
     """The break between two runs, or between a run and an end, and its membership of "edited"."""
     half_s = pair.frame_s / 2
@@ -123,7 +138,7 @@ def _grade(
         kind = "cut" if slip_s < 0 else "inserted"
     edit = Edit(*_span(start, end, pair.copy_s), *_span(ref_start, ref_end, pair.seconds), kind)
 
-    unmatched_s = max(pair.sound_s(slice(first, stop)), pair.loud_s(edit.start, edit.end))
+    unmatched_s = max(pair.sound_s(slice(first, stop)), pair.loud_s(edit.start, edit.end, loud))
     if before and after:
         return edit, max(_rise(abs(slip_s), SLIP_S), _rise(unmatched_s, UNMATCHED_S))
     return edit, _rise(unmatched_s, UNMATCHED_END_S)  # a slip is no edit here: silence may come and go
@@ -137,14 +152,3 @@ def _span(start: float, end: float, limit: float) -> tuple[float, float]:
 
 def _rise(measure: float, bounds: tuple[float, float]) -> float:
     return float(np.interp(measure, bounds, (0, 1)))
-
-
-def _on_sphere(vectors: np.ndarray) -> np.ndarray:
-    """Flat unit vectors. What each part lacks in length goes to an axis of its own, so silence is far from sound."""
-    quiet = np.sqrt((1 - _squares(vectors)).clip(0))
-    whole = np.concatenate([vectors, quiet[..., None]], axis=-1).reshape(len(vectors), -1)
-    return (whole / np.sqrt(_squares(whole))[:, None]).astype(np.float32)
-
-
-def _squares(vectors: np.ndarray) -> np.ndarray:
-    return (vectors**2).sum(axis=-1)

@@ -96,6 +96,29 @@ def test_a_muted_word_and_a_filled_pause_are_found():
     assert found(verify(audio, protect(muted, KEY), KEY)) == [about("changed", 5, 5.6, 5, 5.6)]
 
 
+@functools.cache
+def dying_away():
+    """Ten seconds of a tune, and five in which it fades by 60 dB."""
+    audio = 0.3 * protected("tune")[0] / protected("tune")[0].std()
+    audio[10 * RATE :] = effects.fade(audio[10 * RATE :], RATE, -60)
+    return audio, protect(audio, KEY)
+
+
+@pytest.mark.parametrize("compander", ["compand", "compress-quiet"])
+def test_a_quiet_ending_may_be_lifted_but_not_replaced(compander):
+    audio, hashed = dying_away()
+    copy = ATTACKS[compander](audio, RATE, np.random.default_rng(0))
+    ending = slice(12 * RATE, 13 * RATE)
+    assert copy[ending].std() / copy.std() > 5 * audio[ending].std() / audio.std()
+    assert found(verify(copy, hashed, KEY)) == []
+
+    other = synth.tune(2, 5, RATE)
+    for at_s, level in [(11, copy[11 * RATE : 12 * RATE].std()), (13.5, copy.std())]:  # faint frames, and blank ones
+        edited = splice(copy, at_s, 1.5, other[: round(1.5 * RATE)] * level / other.std())
+        (edit,) = verify(edited, hashed, KEY).tampered
+        assert edit.start < at_s + 0.4 < edit.end
+
+
 @pytest.mark.parametrize(("before_s", "after_s"), [(0, 0), (0.4, 6), (5, 0.2)])
 def test_silence_at_the_ends_may_come_and_go(before_s, after_s):
     audio, _ = protected("spot")
