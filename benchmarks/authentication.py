@@ -1,22 +1,22 @@
 """How often `monitor verify` rejects a processed copy or passes an edited one, and how well it places the edit.
 
-    python benchmarks/authentication.py ~/.cache/monitor-scorecard/decoded
+    python benchmarks/authentication.py FOLDER
 
-The folder holds Debian's music and speech packages as the scorecard decodes them: an .npz each, at 16 kHz. The
-default rule's constants were chosen on every fourth track and the English prompts. The paper's rule is calibrated
-on those too, and all figures come from the rest.
+FOLDER keeps the public audio (corpus.py). The default rule's constants were chosen on every fourth track and the
+English prompts. The paper's rule is calibrated on those too, and all figures come from the rest.
 """
 
 import argparse
-import itertools
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import corpus
 import numpy as np
 import soxr
+from corpus import RATE
+from scipy.stats import beta
 
 from monitor.authentication.schemes import PaperRule, protect, sample_rate, verify
 from monitor.authentication.secret import Key
@@ -24,60 +24,46 @@ from monitor.authentication.verdict import Verdict
 from monitor.lab import effects
 from monitor.lab.attacks import ATTACKS, PAPERS
 
-RATE = 16_000
 KEY = Key(b"the benchmark's key")
 EDITS = ("cut", "insert", "replace")
 EDIT_S = (1, 5)
 PLACED_S = 2
-PAPER_ATTACKS = {name: attack for name, attack in PAPERS["authentication"].items() if name not in EDITS}
-OTHER_ATTACKS = {name: ATTACKS[name] for name in ("noise-20dB", "telephone", "compand", "equaliser", "echo")}
-OTHER_ATTACKS["speed+3%"] = lambda audio, rate, rng: effects.speed(audio, rate, 1.03)
-CALIBRATED = "paper, calibrated"
-# Wide bounds keep the ratio from saturating. No copy passes, so all are marked; the threshold is applied afterwards.
-UNCALIBRATED = PaperRule(threshold=np.inf, ad_bounds=(0.04, 0.4))
+EXCERPT_S, ENDING_S, SONG_S = 15, 40, (120, 300)
+OTHER_ATTACKS = {name: ATTACKS[name] for name in ("noise-20dB", "telephone", "equaliser", "echo")}
+PROCESSING = {
+    "paper's": {name: attack for name, attack in PAPERS["authentication"].items() if name not in EDITS},
+    "other": OTHER_ATTACKS | {"speed+3%": lambda audio, rate, rng: effects.speed(audio, rate, 1.03)},
+    "compander": {name: ATTACKS[name] for name in ("compand", "compress-quiet")},
+}
+# Wide bounds keep the ratio from saturating.
+CALIBRATED_BOUNDS, CALIBRATED_SUBFRAME = (0.04, 0.4), 4096
+
+Recordings = Sequence[np.ndarray]
+Rule = Callable[[np.ndarray], Callable[[np.ndarray], Verdict]]
+"""Takes an original, and gives what judges its copies."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    kind: str
-    """Of the recording."""
-    group: str
-    """`paper` or `other` for a copy that was only processed, or else `edited`."""
-    change: str
-    verdict: Verdict
+    """One recording under one attack, judged as it is and with one edit."""
+
+    attack: str
+    processed: Verdict
+    edit: str
+    edited: Verdict
     error_s: float
     """How far the first mark's start, or the last mark's end, lies from the edit's."""
 
 
-def load(folder: Path, pattern: str, part: Callable[[int], bool]) -> Iterator[np.ndarray]:
-    for path in sorted(folder.glob(pattern)):
-        with np.load(path) as package:
-            for number, name in enumerate(sorted(package.files)):
-                if part(number) and not any(word in name for word in ("beep", "tone", "silence", "monkeys")):
-                    yield package[name]
-
-
-def recordings(folder: Path, calibration: bool, rng: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
-    """Of each track 30 s; and for every few tracks the whole song, 20 s of speech, and a spot of 10 s."""
-    tracks = load(folder, "*music.npz", lambda number: (number % 4 == 0) == calibration)
-    prompts = list(load(folder, "*-en-*.npz" if calibration else "*-[ef][rs]-*.npz", lambda number: True))
-
-    def talk(seconds: int) -> np.ndarray:
-        chosen = rng.integers(len(prompts), size=2 * seconds)
-        pauses = rng.integers(RATE // 10, RATE * 6 // 10, size=len(chosen))
-        parts = [np.pad(prompts[prompt], (0, pause)) for prompt, pause in zip(chosen, pauses, strict=True)]
-        return np.concatenate(parts, dtype=np.float32)[: seconds * RATE]
-
-    for number, track in enumerate(track.astype(np.float32) for track in tracks if len(track) >= 40 * RATE):
-        music = track[rng.integers(len(track) - 30 * RATE) :][: 30 * RATE]
-        yield "music, 30 s", music
-        if number % 4 == 0:
-            yield "speech, 20 s", talk(20)
-        if number % 4 == 1:
-            words, bed = talk(10), music[: 10 * RATE]
-            yield "spot, 10 s", words + 0.35 * bed * words.std() / bed.std()
-        if number % 4 == 2 and 120 <= len(track) / RATE <= 300 and not calibration:
-            yield "song, 2-5 min", track
+def short_recordings(folder: Path, tuning: bool, rng: np.random.Generator) -> dict[str, Recordings]:
+    """Music, speech and spots. No stretch of a track and no prompt is used twice."""
+    languages, size = corpus.SPEECH[:1] if tuning else corpus.SPEECH[1:], EXCERPT_S * RATE
+    prompts = corpus.recordings(folder, languages, without=corpus.SHARED_TAKES)
+    talk = np.concatenate([np.pad(each, (0, rng.integers(RATE // 10, RATE * 6 // 10))) for each in prompts])
+    speech = talk[: len(talk) // size * size].reshape(-1, size).astype(np.float32)
+    music, voices = corpus.excerpts(corpus.tracks(folder, tuning), EXCERPT_S), speech[1::2]
+    spots = [words + 0.35 * bed * words.std() / bed.std() for words, bed in zip(voices, music, strict=False)]
+    return {"music": music[len(spots) :], "speech": list(speech[::2]), "spots": spots}
 
 
 def edit(audio: np.ndarray, how: str, other: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float, float]:
@@ -89,88 +75,100 @@ def edit(audio: np.ndarray, how: str, other: np.ndarray, rng: np.random.Generato
     return np.concatenate([audio[:at], added, rest]), at / RATE, (at + len(added)) / RATE
 
 
-def judges(original: np.ndarray, method: str) -> dict[str, Callable[[np.ndarray], Verdict]]:
-    check = partial(verify, hashed=protect(original, KEY, method), key=KEY)
-    rules = {"default": check, "paper, as printed": partial(check, paper=PaperRule())}
-    if method == "chroma":
-        rules[CALIBRATED] = partial(check, hashed=protect(original, KEY, subframe=4096), paper=UNCALIBRATED)
-    return rules
+def rule_of(method: str, paper: PaperRule | None = None, subframe: int = 512) -> Rule:
+    convert = partial(soxr.resample, in_rate=RATE, out_rate=sample_rate(method))
+
+    def judge_for(original: np.ndarray) -> Callable[[np.ndarray], Verdict]:
+        hashed = protect(convert(original), KEY, method, subframe)
+        return lambda copy: verify(convert(copy), hashed, KEY, paper=paper)
+
+    return judge_for
 
 
-def run(args: argparse.Namespace, calibration: bool) -> dict[str, list[Trial]]:
-    """Each recording gets the next few attacks in turn. Each attacked copy is tried as it is, and with an edit."""
-    rng = np.random.default_rng([args.seed, calibration])
-    convert = partial(soxr.resample, in_rate=RATE, out_rate=sample_rate(args.method))
-    paper, others, edits = (itertools.cycle(names) for names in (PAPER_ATTACKS.items(), OTHER_ATTACKS.items(), EDITS))
-    trials, previous = defaultdict(list), {}
-    for kind, original in itertools.islice(recordings(args.folder, calibration, rng), 0, None, args.every):
-        other, previous[kind] = previous.get(kind, original[::-1]), original
-        rules = judges(convert(original), args.method)
-        count = min(args.attacks, 2) if calibration else args.attacks
-        for name, attack in [*itertools.islice(paper, count), *itertools.islice(others, 0 if calibration else 1)]:
-            copy = attack(original, RATE, rng)
-            copies = [("paper" if name in PAPER_ATTACKS else "other", name, copy, 0.0, 0.0)]
-            if name in PAPER_ATTACKS:
-                copies.append(("edited", how := next(edits), *edit(copy, how, other, rng)))
-            for group, change, audio, start, end in copies:
-                samples = convert(audio)
-                for rule in [CALIBRATED] if calibration else rules:
-                    verdict = rules[rule](samples)
-                    marks = verdict.tampered
-                    error_s = max(abs(marks[0].start - start), abs(marks[-1].end - end)) if marks else np.inf
-                    trials[rule].append(Trial(kind, group, change, verdict, error_s))
-    return trials
+def run(rule: Rule, recordings: Recordings, processing: str, seed: Sequence[int]) -> Iterator[Trial]:
+    """Each recording draws its own attack, edit and foreign sound. The same seed gives every rule the same copies."""
+    attacks = PROCESSING[processing]
+    for number, original in enumerate(recordings):
+        rng, judge = np.random.default_rng([*seed, number]), rule(original)
+        attack, how = rng.choice(list(attacks)), rng.choice(EDITS)
+        copy = attacks[attack](original, RATE, rng)
+        edited, start, end = edit(copy, how, recordings[number - rng.integers(1, len(recordings))], rng)
+        marks = (verdict := judge(edited)).tampered
+        error_s = max(abs(marks[0].start - start), abs(marks[-1].end - end)) if marks else np.inf
+        yield Trial(attack, judge(copy), f"{how} {start:.1f}-{end:.1f}", verdict, error_s)
 
 
-def best_threshold(trials: list[Trial]) -> float:
-    """The one that makes the fewest mistakes of both kinds."""
-    scores, edited = np.array([(trial.verdict.score, trial.group == "edited") for trial in trials]).T
-    return float(min(scores, key=lambda threshold: np.sum((scores > threshold) == edited)))
+def calibrated(recordings: Recordings, seed: int) -> PaperRule:
+    """The paper's rule, with the threshold that makes the fewest mistakes of both kinds."""
+    rule = rule_of("chroma", PaperRule(ad_bounds=CALIBRATED_BOUNDS), CALIBRATED_SUBFRAME)
+    trials = run(rule, recordings, "paper's", [seed])
+    processed, edited = np.array([(trial.processed.score, trial.edited.score) for trial in trials]).T
+    best = min([*processed, *edited], key=lambda score: np.sum(processed <= score) + np.sum(edited > score))
+    return PaperRule(float(best), CALIBRATED_BOUNDS)
 
 
-def share(outcomes: list[bool]) -> str:
-    return f"{sum(outcomes)}/{len(outcomes)} ({np.mean(outcomes):.2%})" if outcomes else "-"
+def share(mistakes: int, count: int) -> str:
+    """With Clopper and Pearson's one-sided 95% bound."""
+    return f"{mistakes} (< {beta.ppf(0.95, mistakes + 1, count - mistakes) if mistakes < count else 1:.2%})"
 
 
-def row(trials: list[Trial], passes: Callable[[Trial], bool]) -> list[str]:
-    rejected = [[not passes(trial) for trial in trials if trial.group == group] for group in ("paper", "other")]
-    edited = [trial for trial in trials if trial.group == "edited"]
-    errors_s = [trial.error_s for trial in edited if not passes(trial)]
-    placed = share([error_s <= PLACED_S for error_s in errors_s])
-    median = f"{np.median(errors_s):.2f}" if errors_s else "-"
-    return [*map(share, rejected), share([passes(trial) for trial in edited]), placed, median]
+def print_row(labels: Sequence[str], trials: Sequence[Trial]) -> None:
+    rejected = sum(not trial.processed.authentic for trial in trials)
+    errors_s = np.array([trial.error_s for trial in trials if not trial.edited.authentic])
+    mistakes = (share(count, len(trials)) for count in (rejected, len(trials) - len(errors_s)))
+    placed = f"{np.sum(errors_s <= PLACED_S)}/{len(errors_s)}", f"{np.median(errors_s):.2f}"
+    print("|", " | ".join([*labels, str(len(trials)), *mistakes, *placed]), "|", flush=True)
+
+
+def mistakes_in(trials: Sequence[Trial]) -> Iterator[str]:
+    for number, trial in enumerate(trials):
+        if marks := trial.processed.tampered[:3]:
+            yield f"{number}, {trial.attack}: " + ", ".join(f"{m.kind} {m.start:.1f}-{m.end:.1f}" for m in marks)
+        if trial.edited.authentic:
+            yield f"{number}, {trial.attack}: passed {trial.edit}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--method", choices=("chroma", "lspe", "cpe"), default="chroma")
-    parser.add_argument("--attacks", type=int, default=5, help="of the paper's, for each recording (default 5 of 24)")
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="use only every Nth recording")
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--tuning", action="store_true", help="use the audio that constants may be chosen on")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
 
-    threshold = best_threshold(run(args, calibration=True)[CALIBRATED]) if args.method == "chroma" else None
-    results = run(args, calibration=False)
-    print(
-        "| Rule | Audio | Rejected, paper's attacks | Rejected, others | Edits passed | Within 2 s | Median error, s |"
+    rng, mistakes = np.random.default_rng(args.seed), []
+    kinds = short_recordings(args.folder, args.tuning, rng)
+    mixed = [recording for kind in kinds.values() for recording in kind]
+    tracks = [track.astype(np.float32) for track in corpus.tracks(args.folder, args.tuning)]
+    songs = [track for track in tracks if SONG_S[0] <= len(track) / RATE <= SONG_S[1]]
+    endings = [track[-ENDING_S * RATE :] for track in tracks if len(track) >= ENDING_S * RATE]
+
+    def measure(audio: str, recordings: Recordings, processing: str) -> list[Trial]:
+        trials = list(run(rule_of("chroma"), recordings, processing, [args.seed, *f"{audio} {processing}".encode()]))
+        print_row(["chroma, default", audio, processing], trials)
+        mistakes.extend(f"  {audio} {mistake}" for mistake in mistakes_in(trials))
+        return trials
+
+    print("| Hash and rule | Audio | Attacks | Trials | Rejected | Edits passed | Within 2 s | Median error, s |")
+    print("| --- " * 8 + "|")
+    together = [trial for kind, recordings in kinds.items() for trial in measure(kind, recordings, "paper's")]
+    print_row(["chroma, default", "all three", "paper's"], together)
+    measure("whole songs", songs, "paper's")
+    measure("endings", endings, "compander")
+    measure("mixed", mixed[::8], "compander")
+    measure("mixed", mixed[4::8], "other")
+    print("\n".join(["", "Their mistakes:", *mistakes, ""]))
+
+    best = calibrated(
+        [each for kind in short_recordings(args.folder, True, rng).values() for each in kind[::4]], args.seed
     )
-    print("| --- " * 7 + "|")
-    for rule, trials in results.items():
-
-        def passes(trial: Trial, rule: str = rule) -> bool:
-            return trial.verdict.score > threshold if rule == CALIBRATED else trial.verdict.authentic
-
-        for kind in [*sorted({trial.kind for trial in trials}), "all"]:
-            cells = row([trial for trial in trials if kind in (trial.kind, "all")], passes)
-            print("|", " | ".join([rule, kind, *cells]), "|")
-    if threshold:
-        print(f"\nCalibrated: --subframe 4096, --ad-bounds 0.04 0.4, --threshold {threshold:.3f}")
-    print("\nThe default rule's mistakes:")
-    for trial in results["default"]:
-        if trial.verdict.authentic == (trial.group == "edited"):
-            marks = ", ".join(f"{mark.kind} {mark.start:.1f}-{mark.end:.1f}" for mark in trial.verdict.tampered[:3])
-            print(f"  {trial.kind}, {trial.change}: {marks or 'passed'}")
+    rules = {
+        "chroma, paper": rule_of("chroma", PaperRule()),
+        f"chroma, paper at {best.threshold:.3f}": rule_of("chroma", best, CALIBRATED_SUBFRAME),
+    }
+    for method in ("lspe", "cpe"):
+        rules |= {f"{method}, default": rule_of(method), f"{method}, paper": rule_of(method, PaperRule())}
+    for name, rule in rules.items():
+        print_row([name, "mixed", "paper's"], list(run(rule, mixed[::12], "paper's", [args.seed])))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import av
@@ -34,6 +34,22 @@ def recordings(folder: Path, packages: tuple[str, ...], without: tuple[str, ...]
         with np.load(path) as stored:
             names = [name for name in sorted(stored) if package in MUSIC or not any(map(name.count, NOT_SPEECH))]
             yield from (stored[name] for name in names if name.partition("-")[2] not in without)
+
+
+def tracks(folder: Path, tuning: bool = False) -> Iterator[np.ndarray]:
+    """The papers' methods were tuned on every fourth track of each package. Gives those, or all the others."""
+    for package in MUSIC:
+        yield from (track for number, track in enumerate(recordings(folder, (package,))) if (number % 4 == 0) == tuning)
+
+
+def excerpts(music: Iterable[np.ndarray], seconds: float, count: int | None = None) -> list[np.ndarray]:
+    """Audible excerpts that do not overlap. They come from each track in turn, for as long as it has any left."""
+    rng, size, ranked = np.random.default_rng(1), round(seconds * RATE), []
+    for track in music:
+        pieces = rng.permutation(track[: len(track) // size * size].reshape(-1, size))
+        level = track[::16].std(dtype=np.float32)
+        ranked += enumerate(piece for piece in pieces if piece[::16].std(dtype=np.float32) > 0.1 * level)
+    return [piece.astype(np.float32) for _, piece in sorted(ranked, key=lambda entry: entry[0])[:count]]
 
 
 def _fetch(package: str) -> dict[str, np.ndarray]:

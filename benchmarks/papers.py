@@ -76,12 +76,6 @@ def both_rules(audio: list[np.ndarray], queries: list[Query]) -> dict[str, Trial
         return compete([*contestants, Contestant(DEFAULT_METHOD, named, max_shift=6)], audio, queries, SEED, advance)
 
 
-def held_out(folder: Path) -> Iterable[np.ndarray]:
-    """The tracks that no constant was chosen on: all but every fourth of each package."""
-    for package in corpus.MUSIC:
-        yield from (track for number, track in enumerate(corpus.recordings(folder, (package,))) if number % 4)
-
-
 def has_beat_and_lead(excerpt: np.ndarray) -> bool:
     """Whether the beat tracker finds a pulse, and FFMAP's pitch tracker a pitch in most frames."""
     tracker = load_method("ffmap")
@@ -89,20 +83,10 @@ def has_beat_and_lead(excerpt: np.ndarray) -> bool:
     return voiced > 0.5 and beats.track_beats(soxr.resample(excerpt, RATE, beats.RATE))[1]
 
 
-def music(tracks: Iterable[np.ndarray], count: int, seconds: float) -> list[np.ndarray]:
-    """Excerpts that do not overlap, spread as evenly over the tracks as their lengths allow."""
-    rng, ranked = np.random.default_rng(SEED), []
-    for track in tracks:
-        size = round(seconds * RATE)
-        pieces = rng.permutation(track[: len(track) // size * size].reshape(-1, size))
-        level = track[::16].std(dtype=np.float32)
-        ranked += enumerate(piece for piece in pieces if piece[::16].std(dtype=np.float32) > 0.1 * level)
-    return [piece.astype(np.float32) for _, piece in sorted(ranked, key=lambda entry: entry[0])[:count]]
-
-
 def sentences(folder: Path) -> list[np.ndarray]:
     """Spanish and French prompts, strung together and cut to 3.5 s. Constants were chosen on the English ones."""
-    talk, size = np.concatenate(list(corpus.recordings(folder, corpus.SPEECH[1:])), dtype=np.float32), round(3.5 * RATE)
+    prompts = corpus.recordings(folder, corpus.SPEECH[1:], without=corpus.SHARED_TAKES)
+    talk, size = np.concatenate(list(prompts), dtype=np.float32), round(3.5 * RATE)
     return list(talk[: min(SENTENCES, len(talk) // size) * size].reshape(-1, size))
 
 
@@ -119,8 +103,8 @@ def cells(figures: Sequence[str], paper: Sequence[float]) -> list[str]:
 
 
 def periodicity(folder: Path) -> None:
-    audio, attacks = music(held_out(folder), MUSIC_EXCERPTS, 6) + sentences(folder), list(PAPERS["periodicity"])
-    mixed = np.arange(len(audio))
+    audio = corpus.excerpts(corpus.tracks(folder), 6, MUSIC_EXCERPTS) + sentences(folder)
+    mixed, attacks = np.arange(len(audio)), list(PAPERS["periodicity"])
     songs, speech = np.split(mixed, [MUSIC_EXCERPTS])
     plan = [(source, attacks[source % len(attacks)]) for source in mixed] + [(source, CLEAN) for source in mixed[::3]]
     plan += [(source, crop) for source in songs[::6] for crop in CROPS]
@@ -173,7 +157,8 @@ def periodicity(folder: Path) -> None:
 
 
 def lengths(folder: Path) -> None:
-    audio, attacks, rng = music(held_out(folder), 2302, 6), list(PAPERS["periodicity"]), np.random.default_rng(SEED)
+    audio, attacks = corpus.excerpts(corpus.tracks(folder), 6, 2302), list(PAPERS["periodicity"])
+    rng = np.random.default_rng(SEED)
     queries = [Query(rng.integers(len(audio)), length, attack) for length in PAPER_BY_LENGTH for attack in attacks * 3]
     results, rows = both_rules(audio, queries), []
     for length, paper in PAPER_BY_LENGTH.items():
@@ -185,7 +170,7 @@ def lengths(folder: Path) -> None:
 
 
 def cochlear(folder: Path) -> None:
-    audio = music(corpus.recordings(folder, corpus.MUSIC), 30, 6)
+    audio = corpus.excerpts(corpus.recordings(folder, corpus.MUSIC), 6, 30)
     queries = [Query(source, 3, attack) for attack in PAPER_BER for source in range(len(audio))]
     rigid = run(["ear", "haitsma"], audio, queries, max_shift=0)
     shifted = run(["ear", DEFAULT_METHOD], audio, queries, max_shift=10)
@@ -232,9 +217,8 @@ def haitsma(folder: Path) -> None:
 
 
 def authentication(folder: Path) -> None:
-    list(corpus.recordings(folder, corpus.MUSIC + corpus.SPEECH))  # fetches what is missing
     print("\nAuthentication. The paper rejects 0.44% of benign copies and passes 0.38% of edited ones.\n", flush=True)
-    subprocess.run([sys.executable, Path(__file__).with_name("authentication.py"), folder, "--attacks=4"], check=True)
+    subprocess.run([sys.executable, Path(__file__).with_name("authentication.py"), folder], check=True)
 
 
 def main() -> None:
