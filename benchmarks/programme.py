@@ -1,14 +1,18 @@
 """What the live benchmarks listen to: two minutes of made-up radio that repeat, and its references."""
 
+import io
+import subprocess
 import sys
+import time
 from pathlib import Path
 
+import av
 import numpy as np
 
 from monitor.audio import synth
 
 sys.path.append(str(Path(__file__).parent.parent))
-from tests.support.commands import free_endpoint, monitor
+from tests.support.commands import free_endpoint
 from tests.support.encoders import BARE_MP3, encode
 
 MONITOR = [sys.executable, "-m", "monitor"]
@@ -22,14 +26,15 @@ FRAME_BYTES = 384
 FRAME_S = 1152 / MP3_RATE
 
 
-def set_up(folder: Path, more_config: str = "") -> str:
+def set_up(folder: Path, more_config: str = "", env: dict[str, str] | None = None) -> str:
     """Write and index the references, and write a config. Gives the endpoint."""
     if not (folder / "refs").exists():
         for number in range(REFERENCES):
             synth.write_wav(folder / f"refs/spot-{number}.wav", synth.spot(number, SPOT_S))
     endpoint = free_endpoint()
     (folder / "config.toml").write_text(f'publish = "{endpoint}"\n{more_config}')
-    monitor("replay", "refs/spot-0.wav", cwd=folder)  # indexes, and on a first run compiles
+    indexing = [*MONITOR, "replay", "refs/spot-0.wav"]  # on a first run it also compiles
+    subprocess.run(indexing, cwd=folder, env=env, check=True, capture_output=True)
     return endpoint
 
 
@@ -48,6 +53,18 @@ def mp3() -> bytes:
     return encode(stereo, synth.RATE, "mp3", out_rate=MP3_RATE, options=BARE_MP3)[
         : round(LOOP_S / FRAME_S) * FRAME_BYTES
     ]
+
+
+def decoding_ms(loop: bytes) -> float:
+    """The CPU that PyAV needs to decode a second of it, and do nothing else: the best of five passes."""
+    costs = []
+    for _ in range(5):
+        began = time.thread_time()
+        with av.open(io.BytesIO(loop), format="mp3") as container:
+            for _frame in container.decode(audio=0):
+                pass
+        costs.append(time.thread_time() - began)
+    return 1000 * min(costs) / LOOP_S
 
 
 def process_status(pid: int) -> dict[str, float]:

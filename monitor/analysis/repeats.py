@@ -49,10 +49,7 @@ class Repeats:
     def shift(self, seconds: float) -> None:
         """Follow a step of the system clock."""
         self.heard_until += seconds
-        for airings in self._recorded, self._since_break:
-            moved = [each.replace(started_at=iso(epoch(each.started_at) + seconds)) for each in airings]
-            airings.clear()
-            airings.extend(moved)
+        self._recorded, self._since_break = shifted(self._recorded, seconds), shifted(self._since_break, seconds)
 
     def sift(self, events: Iterable[Event]) -> list[Event]:
         """Of a Detector's stamped events those that are news, and the corrections that the others call for."""
@@ -123,6 +120,10 @@ class Repeats:
         would_end = _time_of(old, self._reference_seconds(old.reference))
         further_on = old.interrupted and new.ref_start > old.ref_start + FURTHER_ON_S
         return further_on and epoch(old.started_at) < epoch(new.started_at) < would_end
+
+
+def shifted(airings: Iterable[Event], seconds: float) -> deque[Event]:
+    return deque((each.replace(started_at=iso(epoch(each.started_at) + seconds)) for each in airings), REMEMBERED)
 
 
 def _names(airing: Event) -> set[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from monitor.audio import transport
+from monitor.audio import mpeg, transport
 from monitor.audio.pcm import READ_BYTES, Lookahead, UnknownFormat
 from monitor.audio.tracks import Track, Warn, choose
 
@@ -22,16 +22,10 @@ MP4_PREAMBLE_BYTES = 1 << 16
 TRANSPORT_BYTES = 1224  # six of its longest packets
 # The starts of containers that may hold frames of MP3 or AAC, but are not bare runs of them.
 KNOWN_START = re.compile(
-    rb"ID3|RIFF|FORM|FLV|fLaC|caff|\x1aE\xdf\xa3|0&\xb2u|\0\0\x01|\x06\x0e\+4|....(ftyp|moov)", re.DOTALL
+    rb"ID3|RIFF|RF64|BW64|FORM|FLV|fLaC|caff|\x1aE\xdf\xa3|0&\xb2u|\0\0\x01|\x06\x0e\+4|....(ftyp|moov)", re.DOTALL
 )
+FILE_NOTE, FILE_NOTE_BYTES = re.compile(rb"Xing|Info|VBRI"), 42  # in the first frame of a file: what to leave out
 MOST_JOINING_BYTES = 12_000  # in which a stream that was joined in mid-frame shows some whole ones
-FRAMES_IN_A_ROW = 4
-# Kilobits a second, by layer and whether it is MPEG 1.
-MPEG_BIT_RATES = {
-    (3, True): (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-    (2, True): (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
-    **dict.fromkeys([(3, False), (2, False)], (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)),
-}
 
 
 def items(reader: Lookahead, track: str | None, warn: Warn, *, remote: bool = False) -> Iterator["Item"]:
@@ -61,6 +55,13 @@ def list_tracks(reader: Lookahead) -> tuple[list[Track], list[Track]]:
 
 def transport_stride(reader: Lookahead) -> int | None:
     return transport.stride_of(reader.peek(TRANSPORT_BYTES))
+
+
+def is_bare_mpeg(reader: Lookahead) -> bool:
+    """Whether it is MP3 or MP2 as a station sends it, frames and no more. If so, move to the first whole one."""
+    if reader.peek(4) == OGG_MARK or transport_stride(reader) or _join_bare_frames(reader) != "mp3":
+        return False
+    return not FILE_NOTE.search(reader.peek(FILE_NOTE_BYTES))
 
 
 def _demuxers(reader: Lookahead, track: str | None, warn: Warn, remote: bool) -> Iterator[tuple["Demuxer", str | None]]:
@@ -115,11 +116,11 @@ def _join_bare_frames(reader: Lookahead) -> str | None:
     while data:
         for sync in re.finditer(rb"\xff(?=[\xe2-\xfd])", data[:MOST_JOINING_BYTES]):
             at, count, kind = sync.start(), 0, data[sync.start() + 1]
-            while count < FRAMES_IN_A_ROW and data[at : at + 2] == bytes([0xFF, kind]):
+            while count < mpeg.FRAMES_IN_A_ROW and data[at : at + 2] == bytes([0xFF, kind]):
                 if not (size := _frame_bytes(data[at : at + 6])):
                     break
                 at, count = at + size, count + 1
-            if count == FRAMES_IN_A_ROW:
+            if count == mpeg.FRAMES_IN_A_ROW:
                 reader.read(sync.start())
                 return "mp3" if kind & 6 else "aac"
         data = reader.peek_more(RESYNC_BYTES) if len(data) < MOST_JOINING_BYTES else None
@@ -133,13 +134,8 @@ def _frame_bytes(header: bytes) -> int:
     if header[1] & 0xF6 == 0xF0:
         size = int.from_bytes(header[3:6]) >> 5 & 0x1FFF
         return size if size > 7 else 0
-    version, layer = header[1] >> 3 & 3, 4 - (header[1] >> 1 & 3)
-    bit_rate, rate, padding = header[2] >> 4, header[2] >> 2 & 3, header[2] >> 1 & 1
-    if version == 1 or layer not in (2, 3) or bit_rate in (0, 15) or rate == 3:
-        return 0
-    samples = 576 if layer == 3 and version != 3 else 1152
-    hertz = (44_100, 48_000, 32_000)[rate] // {3: 1, 2: 2, 0: 4}[version]
-    return samples * 125 * MPEG_BIT_RATES[layer, version == 3][bit_rate - 1] // hertz + padding
+    frame = mpeg.frame_of(header[: mpeg.HEADER_BYTES])
+    return frame.size if frame else 0
 
 
 def _is_mp4_with_index_last(reader: Lookahead) -> bool:

@@ -1,11 +1,11 @@
 """Telling how much audio is missing between two frames: from timestamps, or from the bytes between them."""
 
-import re
 from collections import deque
 from collections.abc import Callable, Iterable
 
 import av
 
+from monitor.audio.mpeg import id3_bytes
 from monitor.audio.tracks import Warn
 
 MIN_HOLE_S = 0.015  # less is the rounding of timestamps, or a change of Vorbis block size
@@ -14,8 +14,6 @@ MAX_HOLE_S = 600.0  # and one larger than this is
 WRAP_S = 2**33 / 90_000  # MPEG's timestamps begin again from 0 after so long
 MAX_SKIPPED_TAG_BYTES = 160  # FFmpeg passes silently over the timestamp tags in AAC that was saved from HLS
 BIT_RATE_MEMORY = 0.95  # kept at each frame: the bit rate of the last half second is the best guess for a hole
-
-ID3_HEADER = re.compile(rb"(?:TAG.{125})?ID3[\2-\4]..([\0-\x7f]{4})", re.DOTALL)  # perhaps after a version 1 tag
 
 
 class Timestamps:
@@ -129,9 +127,3 @@ class ByteCount:
         self._good_bytes = BIT_RATE_MEMORY * self._good_bytes + packet.size
         self._good_frames = BIT_RATE_MEMORY * self._good_frames + 1
         return max(0, lost_frames) * frame.samples / frame.sample_rate
-
-
-def id3_bytes(data: bytes | memoryview) -> int:
-    """The length of the ID3 tags that `data` begins with, if any."""
-    header = ID3_HEADER.match(data)
-    return header.end() + sum(byte << 7 * place for place, byte in enumerate(header[1][::-1])) if header else 0

@@ -12,6 +12,8 @@ from monitor.audio.source import STOP_POLL_S, Begin, Feeder, Stopped
 from monitor.audio.streaming import LiveDecoder, Warner
 from monitor.errors import UsageError
 
+RING_SAMPLES = 500_000  # a piped recording goes faster in large pieces; much larger ones would fragment the heap
+
 
 class PipeSource:
     """The file at `spec`, or standard input for "-". A named pipe is opened again when its writer has left."""
@@ -35,7 +37,7 @@ class PipeSource:
             raise UsageError(f"there is no channel {self._channel}: --raw gives {self._raw.channels}")
 
     def capture(self, begin: Begin, stop: Event) -> None:
-        feeder = Feeder(begin, stop, self._channel)
+        feeder = Feeder(begin, stop, self._channel, RING_SAMPLES)
         decoder = LiveDecoder(feeder.feed, self._track, self._warn)
         try:
             descriptor = os.dup(0) if self.label == "-" else os.open(self.label, os.O_RDONLY | os.O_NONBLOCK)

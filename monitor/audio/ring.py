@@ -2,10 +2,11 @@
 
 import threading
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from monitor.audio.looks import Look
 from monitor.audio.uptime import uptime
 
 
@@ -16,6 +17,19 @@ class Chunk(NamedTuple):
     lost: int  # frames that went missing just before these
     arrived: float  # the `uptime` at which the last of these came in
     dated: float | None = None  # when the last of these aired, in seconds since 1970, if the source says
+    look: Look = Look()
+
+
+class Buffer(Protocol):
+    """The reader's side of a ring. All its audio has one format."""
+
+    rate: int
+    channels: int
+
+    @property
+    def is_empty(self) -> bool: ...
+
+    def read(self) -> Chunk | None: ...
 
 
 class _Run(NamedTuple):
@@ -25,6 +39,12 @@ class _Run(NamedTuple):
     lost: int
     arrived: float
     dated: float | None
+    look: Look
+
+    @property
+    def is_witness(self) -> bool:
+        """Its end shows how far the source had come at a known time, which joining it to more would hide."""
+        return self.look.previous is not None and self.look.is_drained
 
 
 class Ring:
@@ -46,7 +66,13 @@ class Ring:
         """How many frames `write` would take now."""
         return 0 if self.overrun else self.capacity - (self._written - self._read)
 
-    def write(self, samples: np.ndarray, arrived: float | None = None, dated: float | None = None) -> None:
+    @property
+    def is_empty(self) -> bool:
+        return not self._runs
+
+    def write(
+        self, samples: np.ndarray, arrived: float | None = None, dated: float | None = None, look: Look | None = None
+    ) -> None:
         """Copy float samples, (frames, channels), in. If they do not fit they are lost, and so is all else until
         the next `read`: one overrun makes one gap."""
         frames = len(samples)
@@ -58,8 +84,11 @@ class Ring:
                 head, tail = self._span(self._written, frames)
                 head[:], tail[:] = samples[: len(head)], samples[len(head) :]
                 self._written += frames
-                run = self._runs.pop() if self._runs and not self._lost else _Run(0, self._lost, 0.0, None)
-                self._runs.append(_Run(run.frames + frames, run.lost, uptime() if arrived is None else arrived, dated))
+                run = _Run(frames, self._lost, uptime() if arrived is None else arrived, dated, look or Look())
+                if self._runs and not self._lost and not self._runs[-1].is_witness:
+                    earlier = self._runs.pop()
+                    run = run._replace(frames=earlier.frames + frames, lost=earlier.lost)
+                self._runs.append(run)
                 self._lost = 0
 
     def lose(self, frames: int) -> None:
@@ -77,7 +106,7 @@ class Ring:
         with self._lock:
             self._read += run.frames
             self.overrun = False
-        return Chunk(samples, run.lost, run.arrived, run.dated)
+        return Chunk(samples, run.lost, run.arrived, run.dated, run.look)
 
     def _span(self, first: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
         start = first % self.capacity

@@ -7,15 +7,18 @@ from typing import Protocol
 import numpy as np
 
 from monitor.audio.conditioner import to_float
+from monitor.audio.looks import Look
 from monitor.audio.pcm import AudioError, Block, Hole
-from monitor.audio.ring import Ring
+from monitor.audio.ring import Buffer, Ring
+from monitor.audio.uptime import uptime
 
 LIVE_BLOCK_S = 0.1  # decoded audio is passed on in pieces of this length
 STOP_POLL_S = 0.2  # how long a wait that nothing can interrupt may last
 ROOM_POLL_S = 0.01
+RING_S = 2.0  # a source waits for room, so more would only cost memory
 
-Begin = Callable[[int, int], Ring]
-"""`begin(rate, channels)` gives the ring to fill. It is called at the first audio, and when the format changes."""
+Begin = Callable[[Buffer], None]
+"""Is given each ring that the source fills: at the first audio, and when the format changes."""
 
 
 class Source(Protocol):
@@ -46,19 +49,22 @@ class Stopped(Exception):
 class Feeder:
     """Writes blocks into rings, and waits while one is full. Audio then waits in the socket or the pipe."""
 
-    def __init__(self, begin: Begin, stop: Event, channel: int | None) -> None:
-        self._begin, self._stop, self._channel = begin, stop, channel
+    def __init__(self, begin: Begin, stop: Event, channel: int | None, least_samples: int = 0) -> None:
+        self._begin, self._stop, self._channel, self._least_samples = begin, stop, channel, least_samples
+        self._own_look = Look()  # for audio that comes unstamped
         self._ring: Ring | None = None
         self._lost_s = 0.0
 
-    def feed(self, item: Block | Hole, arrived: float | None = None) -> None:
+    def feed(self, item: Block | Hole, arrived: float | None = None, look: Look | None = None) -> None:
         if isinstance(item, Hole):
             self._lost_s += item.seconds
             return
         samples, rate = to_float(pick_channel(item.samples, self._channel)), item.rate
         ring = self._ring
         if ring is None or (ring.rate, ring.channels) != (rate, samples.shape[1]):
-            ring = self._ring = self._begin(rate, samples.shape[1])
+            seconds = max(RING_S, self._least_samples / (rate * samples.shape[1]))
+            ring = self._ring = Ring(rate, samples.shape[1], seconds)
+            self._begin(ring)
         if self._lost_s:
             ring.lose(round(self._lost_s * rate))
             self._lost_s = 0.0
@@ -68,13 +74,19 @@ class Feeder:
             while ring.room < len(piece):
                 if self._stop.wait(ROOM_POLL_S):
                     raise Stopped
-            ring.write(piece, arrived, None if item.dated is None else item.dated + (start + len(piece)) / rate)
+                self._own_look = Look(prompt_since=uptime())
+            end, piece_look = start + len(piece), self._own_look if arrived is None else look
+            if look and end < len(samples):
+                piece_look = look._replace(is_drained=False)
+            ring.write(piece, arrived, None if item.dated is None else item.dated + end / rate, piece_look)
 
 
 def pick_channel(samples: np.ndarray, channel: int | None) -> np.ndarray:
     """One channel, counted from 1, as (frames, 1); or all of them."""
-    if channel is None:
-        return samples
-    if channel > samples.shape[1]:
-        raise AudioError(f"there is no channel {channel}: the audio has {samples.shape[1]}")
-    return samples[:, channel - 1 : channel]
+    check_channel(channel, samples.shape[1])
+    return samples if channel is None else samples[:, channel - 1 : channel]
+
+
+def check_channel(channel: int | None, channels: int) -> None:
+    if channel and channel > channels:
+        raise AudioError(f"there is no channel {channel}: the audio has {channels}")

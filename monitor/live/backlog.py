@@ -1,12 +1,14 @@
 """Audio that is held back until its age is known: a server's opening burst, or what comes after a stall.
 
-Late audio is not lost audio. Only a delay that has stopped shrinking shows that something was left out.
+Late audio is not lost audio. Only a delay that has stopped shrinking shows that something was left out, and only
+while we were reading promptly, since otherwise the delay may be ours.
 """
 
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
+
+from monitor.audio.looks import Look
 
 LATE_S = 0.5  # less is jitter
 SAME_S = 0.25  # delays that are one level
@@ -14,7 +16,6 @@ GAIN_S = 0.1  # a level that has not fallen by this for some seconds is steady
 BRIEFLY_S = 1.5  # of steadiness: enough where no more can be had
 LUMP_S = 1.0  # some servers send in lumps, each of which arrives within this time
 LEAST_BACKLOG_S = 1.5
-AT_ONCE_S, RUSH_S, RUSH_PATIENCE = 0.2, 0.7, 5
 
 
 class Held(NamedTuple):
@@ -22,6 +23,7 @@ class Held(NamedTuple):
     lost: int
     """Samples before it, by the source's own count."""
     arrived: float
+    look: Look = Look()
 
 
 class Loss(NamedTuple):
@@ -38,6 +40,7 @@ class _Level(NamedTuple):
     since: int  # the piece with which it did
     first: int
     last: int
+    steady_s: float = 0.0  # the longest that it has been watched without falling
 
 
 class Backlog:
@@ -69,15 +72,13 @@ class Backlog:
         return self.pieces[self._levels[-1].since].arrived
 
     @property
-    def steady_s(self) -> float:
-        return self._lasted_s(self._levels[-1])
+    def is_caught_up(self) -> bool:
+        """Whether its end is all that the source had to give."""
+        last = self.pieces[-1]
+        return last.look.is_drained and last.look.is_prompt(last.arrived)
 
     def is_steady(self, for_s: float) -> bool:
-        """Much audio at once may be all that a busy reader had room for, with more waiting. It proves less."""
-        latest = takewhile(lambda piece: piece.arrived > self.pieces[-1].arrived - AT_ONCE_S, reversed(self.pieces))
-        if not for_s <= self.steady_s < for_s * RUSH_PATIENCE:
-            return self.steady_s >= for_s
-        return sum(len(piece.mono) for piece in latest) < RUSH_S * self._rate
+        return self.is_caught_up and self._levels[-1].steady_s >= for_s
 
     def add(self, piece: Held) -> None:
         number = len(self.pieces)
@@ -91,7 +92,13 @@ class Backlog:
             least = min(level.delay, earlier.delay)
             is_catching_up = piece.arrived - self.pieces[level.first].arrived > LUMP_S and level.since > level.first
             has_gained = is_catching_up or earlier.anchor - least > GAIN_S
-            level = _Level(least, *((least, number) if has_gained else earlier[1:3]), earlier.first, number)
+            if has_gained:
+                level = _Level(least, least, number, earlier.first, number)
+            else:
+                level = earlier._replace(delay=least, last=number)
+        if piece.look.is_drained:
+            watched_s = piece.arrived - max(self.pieces[level.since].arrived, piece.look.prompt_since)
+            level = level._replace(steady_s=max(level.steady_s, watched_s))
         self._levels.append(level)
 
     def losses(self, usual: float) -> tuple[list[Loss], float]:
@@ -102,12 +109,12 @@ class Backlog:
         found: list[Loss] = []
         before, first = usual, 0
         for level in self._levels:
-            if self._lasted_s(level) < BRIEFLY_S:
+            if level.steady_s < BRIEFLY_S:
                 continue
             jumps = np.diff([before, *self._delays[first : level.since + 1]])
             if level.delay - before >= LATE_S and len(jumps) and jumps.max() >= LATE_S - GAIN_S:
                 stall = first + int(jumps.argmax())
-                lump_s = max(map(self._wait_s, range(level.since + 1, level.last + 1)))
+                lump_s = max(map(self._wait_s, filter(self._is_prompt, range(level.since + 1, level.last + 1))))
                 made_up_s = self._wait_s(stall) - lump_s
                 shift = round(made_up_s * self._rate) if made_up_s > LEAST_BACKLOG_S else 0
                 at = self._starts[stall]
@@ -121,5 +128,5 @@ class Backlog:
         """The delay of a piece's first sample."""
         return self._delays[number] + len(self.pieces[number].mono) / self._rate
 
-    def _lasted_s(self, level: _Level) -> float:
-        return self.pieces[level.last].arrived - self.pieces[level.since].arrived
+    def _is_prompt(self, number: int) -> bool:
+        return self.pieces[number].look.is_prompt(self.pieces[number].arrived)

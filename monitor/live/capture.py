@@ -1,6 +1,5 @@
 """The thread that keeps one source connected."""
 
-import math
 import random
 import threading
 import time
@@ -8,13 +7,12 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from monitor.audio.ring import Chunk, Ring
+from monitor.audio.ring import Buffer, Chunk, Ring
 from monitor.audio.source import Source
 from monitor.errors import MonitorError
 from monitor.live.decode_queue import TurnTakingStop
 
-RING_S = 2.0  # a source waits for room, so more would only cost memory
-PIPE_SAMPLES = 500_000  # a piped recording goes faster in large pieces; much larger ones would fragment the heap
+TURN_S = 4.0  # of audio that is taken at once: a burst must not hold up the other streams
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 4.0
 STEADY_S = 10.0  # after a connection that lasted this long, the pauses start afresh
@@ -42,22 +40,34 @@ class Capture:
 
     def __init__(self, name: str, source: Source) -> None:
         self.is_pressed = False
-        """Set when the ring is found half full. Its source may then be waiting for room."""
+        """The last `take` left audio waiting, or found a ring half full, whose source may be waiting for room."""
         self._source = source
-        self._news: deque[Ring | Ended] = deque()
-        self._ring: Ring | None = None
+        self._news: deque[Buffer | Ended] = deque()
+        self._ring: Buffer | None = None
         self._stop = TurnTakingStop()
         self._thread = threading.Thread(target=self._run, name=f"capture {name}", daemon=True)
         self._thread.start()
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._news or (self._ring and not self._ring.is_empty))
+
     def take(self) -> Iterator[News]:
         """What has happened since the last call, in order."""
-        for _ in range(len(self._news)):
-            yield from self._read(most=math.inf)
-            news = self._news.popleft()
-            self._ring = news if isinstance(news, Ring) else None
-            yield Began(news.rate) if isinstance(news, Ring) else news
-        yield from self._read(most=1)
+        left_s, self.is_pressed = TURN_S, False
+        while left_s > 0:
+            ring, is_complete = self._ring, bool(self._news)
+            if ring and (chunk := ring.read()):
+                left_s -= len(chunk.samples) / ring.rate
+                self.is_pressed |= isinstance(ring, Ring) and 2 * len(chunk.samples) >= ring.capacity
+                yield chunk
+            elif is_complete:
+                news = self._news.popleft()
+                self._ring = None if isinstance(news, Ended) else news
+                yield news if isinstance(news, Ended) else Began(news.rate)
+            else:
+                return
+        self.is_pressed = True
 
     def stop(self) -> None:
         self._stop.set()
@@ -65,13 +75,6 @@ class Capture:
     @property
     def is_alive(self) -> bool:
         return self._thread.is_alive()
-
-    def _read(self, most: float) -> Iterator[Chunk]:
-        """A fast source could keep its reader busy for ever, so reading ends after so many rings' worth."""
-        while most > 0 and self._ring and (chunk := self._ring.read()):
-            most -= len(chunk.samples) / self._ring.capacity
-            self.is_pressed |= 2 * len(chunk.samples) >= self._ring.capacity
-            yield chunk
 
     def _run(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -99,14 +102,12 @@ class Capture:
             self._stop.take_turns(False)
         return None
 
-    def _begin(self, rate: int, channels: int) -> Ring:
-        ring = Ring(rate, channels, RING_S if self._source.is_live else max(RING_S, PIPE_SAMPLES / (rate * channels)))
+    def _begin(self, ring: Buffer) -> None:
         self._tell(ring)
-        self._stop.take_turns(self._source.repeats)
+        self._stop.take_turns(self._source.repeats and isinstance(ring, Ring))  # only then does this thread decode
         self._stop.wait(0)
-        return ring
 
-    def _tell(self, news: Ring | Ended) -> None:
+    def _tell(self, news: Buffer | Ended) -> None:
         while len(self._news) >= MOST_NEWS and not self._stop.wait(NEWS_POLL_S):
             pass
         self._news.append(news)

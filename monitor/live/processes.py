@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 from monitor.analysis.analysis import References
 from monitor.archive.from_live import LiveArchiver
-from monitor.audio.network.radio import RadioSource
 from monitor.config.settings import Config
 from monitor.cores import cores
 from monitor.errors import MonitorError
@@ -27,7 +26,6 @@ from monitor.live.updates import Handover, Update
 from monitor.text import counted, logger
 
 STREAMS_A_PROCESS = 30  # fewer are not worth another process's memory
-CROWDED_READ_S = 0.5  # fewer, larger reads cost less
 LOST = "the process that listened to it died"
 
 
@@ -134,7 +132,7 @@ class ProcessRunner:
         wanted = min(math.ceil(total / STREAMS_A_PROCESS), cores())
         while waiting and wanted > 1 and len(self._workers) < wanted:
             self._workers.append(_Worker(self._config, self._references.describe))
-        for feed, handover in waiting:
+        for feed, handover in sorted(waiting, key=lambda each: each[0].priority):  # so that shedding relieves all alike
             if feed.source.is_local or not self._workers:
                 self._here.start(feed, handover)
             else:
@@ -159,8 +157,6 @@ def _work(pipe: Connection, config: Config, describe: Callable[[str], dict[str, 
                     case None:
                         return
                     case ("start", feed, handover):
-                        if isinstance(feed.source, RadioSource):
-                            feed.source.read_every_s = CROWDED_READ_S
                         runner.start(feed, handover)
                     case ("stop", name):
                         runner.stop(name)
@@ -172,6 +168,5 @@ def _work(pipe: Connection, config: Config, describe: Callable[[str], dict[str, 
                 archiver.save(audio for update in updates for audio in update.audio)
             records, messages.buffer = messages.buffer, []
             said = [(record.levelno, record.getMessage()) for record in records]
-            pipe.send(
-                _Answer([each._replace(audio=()) for each in updates], archiver.alarm if archiver else None, said)
-            )
+            alarm = archiver.alarm if archiver else None
+            pipe.send(_Answer([each._replace(audio=()) if each.audio else each for each in updates], alarm, said))

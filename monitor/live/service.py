@@ -1,7 +1,6 @@
 """The loop of a live monitor: it keeps the wanted streams running, and puts what they report on record."""
 
 import math
-from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
@@ -22,6 +21,7 @@ from monitor.events.times import epoch
 from monitor.live import overload, systemd
 from monitor.live.feeds import Feed
 from monitor.live.processes import ProcessRunner
+from monitor.live.recent import RecentRecords
 from monitor.live.stream import CLOCK_STEP_S
 from monitor.live.stream_runner import StreamRunner, now
 from monitor.live.updates import Handover, Outage, Update
@@ -62,7 +62,7 @@ class Service:
         self._started_at: dict[str, float] = {}
         self._statuses: dict[str, Status] = {}
         self._outages: dict[str, Outage] = {}  # of streams that are to start
-        self._recorded: dict[str, deque[Event]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
+        self._recent = RecentRecords()
         self._overload = overload.Overload()
         self._pipe_ended: Status | None = None
         self._announce_at, self._epoch = 0.0, now().epoch
@@ -99,11 +99,12 @@ class Service:
                 self._extras.searcher.wake()
         moment = now()
         if abs(step_s := moment.epoch - self._epoch) > CLOCK_STEP_S:
-            self._journal.record([Event("clock.stepped", seconds=round(step_s, 3))])
+            self._journal.record(stepped := [Event("clock.stepped", seconds=round(step_s, 3))])
+            self._recent.note(stepped)
         self._epoch = moment.epoch
         for name, feed in self.feeds.items():
-            is_due = moment.uptime >= self._started_at.get(name, -math.inf) + RESTART_EVERY_S
-            if name not in self._running and name not in self._overload.shed and is_due:
+            is_wanted = name not in self._running and name not in self._overload.shed
+            if is_wanted and moment.uptime >= self._started_at.get(name, -math.inf) + RESTART_EVERY_S:
                 self._start(feed, moment.uptime)
         for update in self._runner.poll():
             self._record(update)
@@ -132,29 +133,19 @@ class Service:
 
     def _start(self, feed: Feed, uptime: float) -> None:
         name = feed.name
-        self._runner.start(feed, Handover(list(self._recorded[name]), self._outages.get(name)))
+        self._runner.start(feed, Handover(self._recent.of(name), self._outages.get(name)))
         self._running[name], self._statuses[name] = feed, Status(name, feed.source.label)
-        if name not in self._started_at:
-            self._overload.note_start(uptime)
         self._started_at[name] = uptime
 
     def _recall(self, count: int) -> None:
         """Read what earlier runs last recorded, the airings that this one has just closed for them included."""
         self._journal.flush()
-        self._remember(self._journal.log.events_after(max(0, self._journal.log.last_seq - count), count))
-
-    def _remember(self, events: Iterable[Event]) -> None:
-        for event in events:
-            if event.type == "airing.ended" and event.started_at:
-                self._recorded[event.stream].append(event)
-            elif event.type == "airing.corrected":
-                recorded = self._recorded[event.stream]
-                for at in [at for at, each in enumerate(recorded) if each.id == event.id]:
-                    recorded[at] = recorded[at].replace(**event.changes)
+        self._recent.note(self._journal.log.events_after(max(0, self._journal.log.last_seq - count), count))
 
     def _record(self, update: Update) -> None:
         self._journal.record(update.events, *update.checkpoints)
-        self._remember(update.events)
+        self._recent.note(update.events)
+        self._overload.note_work(update.status.name, update.done_s)
         self._statuses[update.status.name] = update.status
         if self._extras.archiver:
             self._extras.archiver.save(update.audio)

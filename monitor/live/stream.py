@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from monitor.analysis.analysis import Analysis, References
+from monitor.audio.looks import AWAY_S
 from monitor.audio.ring import Chunk
 from monitor.audio.uptime import STALL_S
 from monitor.config.settings import Config
@@ -42,15 +43,15 @@ class Stream:
         self._heard_from: float | None = None
         self._origin = 0.0  # the time that the present stretch gives to position 0
         self._created = self._now = now
-        self._frozen = (0.0, 0.0)  # in seconds since 1970
-        self._lag_s = self._report_at = 0.0
+        self._absent = (-math.inf, -math.inf)  # the uptimes between which we last kept the source waiting
+        self._lag_s = self._report_at = self._taken_s = self._analysed_s = 0.0
         self._arrived = math.inf
 
     def advance(self, news: Iterable[News], now: Now, *, is_last: bool = False) -> Update | None:
         """Analyse what has been captured. There is an update if anything happened, and at each whole second."""
         before, self._now, was_idle = self._now, now, True
         if now.uptime - before.uptime > FROZEN_S:
-            self._frozen = before.uptime + now.epoch, now.wall
+            self._note_absence(before.uptime, now.uptime)
         if self._source_rate:
             self._analysis.use(self.references)
             self._follow_clock(now.epoch)
@@ -110,15 +111,22 @@ class Stream:
 
     def _hear(self, chunk: Chunk, looked_at: float) -> None:
         self._be_up()
+        self._note_absence(chunk.look.previous or self._arrived, chunk.look.prompt_since)
         self._analysis.meter.watch_peaks(chunk.samples)
         self._analyse(self._timeline.push(chunk))
-        self._arrived = chunk.arrived
-        waiting_since = min(chunk.arrived, max(chunk.arrived - len(chunk.samples) / self._source_rate, looked_at))
+        self._arrived, seconds = chunk.arrived, len(chunk.samples) / self._source_rate
+        self._taken_s += seconds
+        waiting_since = min(chunk.arrived, max(chunk.arrived - seconds, chunk.look.previous or looked_at))
         self._lag_s = max(self._lag_s, self._now.uptime - waiting_since)
+
+    def _note_absence(self, since: float, until: float) -> None:
+        """What is lost between these uptimes is our doing."""
+        if since < until and until > self._absent[1]:
+            self._absent = min(since, self._absent[0]) if since < self._absent[1] + AWAY_S else since, until
 
     def _tend(self, is_last: bool, was_idle: bool) -> None:
         """Do what the passing of time, rather than audio, calls for."""
-        silent_s = self._now.uptime - max(self._arrived, self._frozen[1] - self._now.epoch)
+        silent_s = self._now.uptime - max(self._arrived, self._absent[1])
         if is_last:
             self._analyse(self._timeline.disconnect())
             self._events += self._analysis.flush()
@@ -136,6 +144,7 @@ class Stream:
                 self._take_break(piece)
             elif len(piece):
                 self._events += self._analysis.push(piece)
+                self._analysed_s += len(piece) / self._timeline.rate
 
     def _take_break(self, hole: Break) -> None:
         rate = self._timeline.rate
@@ -153,7 +162,8 @@ class Stream:
 
     def _reason_for(self, hole: Break) -> str:
         since, until = hole.started_at or 0, hole.ended_at
-        if min(until, self._frozen[1]) - max(since, self._frozen[0]) > (until - since) / 2:
+        left, returned = (moment + self._now.epoch for moment in self._absent)
+        if min(until, returned) - max(since, left) > (until - since) / 2:
             return FROZEN
         outage, self._outage = self._outage, None
         is_the_cause = outage and (hole.cause is Cause.CONNECTION or since < outage.since < until + STALL_S)
@@ -187,8 +197,10 @@ class Stream:
         if self._heard_from is not None:
             self._take_stock()
         clips, audio = (self._analysis.take_clips(), self._analysis.take_audio()) if self._heard_from else ([], [])
-        update = Update(self._status, self._events, self._checkpoints, clips, audio, is_last)
-        self._events, self._checkpoints, self._lag_s = [], [], 0.0
+        status, done_s = self._status._replace(lag=round(self._lag_s, 2)), (self._taken_s + self._analysed_s) / 2
+        update = Update(status, self._events, self._checkpoints, clips, audio, is_last, done_s)
+        self._events, self._checkpoints = [], []
+        self._lag_s = self._taken_s = self._analysed_s = 0.0
         return update
 
     def _take_stock(self) -> None:
@@ -208,7 +220,6 @@ class Stream:
             position=round(position, 3),
             heard_until=iso(heard_until),
             level=round(meter.level_db, 1) if is_up else None,
-            lag=round(self._lag_s, 2),
             clipping=is_up and meter.clipping,
             quiet=is_up and meter.quiet,
             silent=meter.silent_since is not None,

@@ -77,7 +77,7 @@ class Timeline:
 
     def push(self, chunk: Chunk) -> Iterator[Piece]:
         lost = round(chunk.lost * self.rate / self._conditioner.in_rate)
-        piece = Held(self._conditioner.push(chunk.samples), lost, chunk.arrived)
+        piece = Held(self._conditioner.push(chunk.samples), lost, chunk.arrived, chunk.look)
         yield from self._take(piece) if chunk.dated is None else self._take_dated(piece, chunk.dated)
 
     def tick(self, uptime: float) -> Iterator[Piece]:
@@ -96,7 +96,7 @@ class Timeline:
     def _empty_conditioner(self) -> Iterator[Piece]:
         if len(tail := self._conditioner.flush()):
             if held := self._opening or self._backlog:
-                held.add(Held(tail, 0, held.pieces[-1].arrived))
+                held.add(held.pieces[-1]._replace(mono=tail, lost=0))
             else:
                 yield from self._give(tail)
 
@@ -152,6 +152,9 @@ class Timeline:
             ):
                 self._opening, self._look_at = None if is_last else opening, pieces[-1].arrived + OPENING_S
                 return
+        if is_last and repeated is None and not opening.is_caught_up:  # nothing tells its age, so it stays unheard
+            self._opening = None
+            return
         self._opening, self._is_connected, self._seam = None, True, self._count
         self._arrived = pieces[-1].arrived
         if repeated is None:
@@ -185,7 +188,7 @@ class Timeline:
         if not losses and backlog.delay > self._usual + SAME_S:
             marks[0] = 0
         self._usual, done = min(usual, backlog.delay - sum(loss.seconds for loss in losses)), 0
-        for mono, lost, arrived in backlog.pieces:
+        for mono, lost, arrived, _ in backlog.pieces:
             for at in sorted(at for at in marks if at < done + lost + len(mono)):
                 head, mono = np.split(mono, [max(at - done - lost, 0)])
                 yield from self._pass_on(Held(head, lost, arrived))
@@ -237,7 +240,7 @@ class _Pace:
 
 def _without(pieces: list[Held], count: int) -> Iterator[Held]:
     """All but the first so many samples."""
-    for mono, lost, arrived in pieces:
+    for mono, lost, arrived, look in pieces:
         if count < lost + len(mono):
-            yield Held(mono[max(count - lost, 0) :], max(lost - count, 0), arrived)
+            yield Held(mono[max(count - lost, 0) :], max(lost - count, 0), arrived, look)
         count = max(count - lost - len(mono), 0)

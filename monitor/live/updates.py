@@ -35,6 +35,8 @@ class Update(NamedTuple):
     audio: Sequence[DatedAudio] = ()
     """For the archive."""
     is_last: bool = False
+    done_s: float = 0.0
+    """The work done, in seconds of audio. Taking it in counts for one half, and analysing it for the other."""
 
     def cut_off(self, reason: str) -> "Update":
         """The last update of a stream that failed after this one."""

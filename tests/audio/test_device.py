@@ -72,8 +72,10 @@ def test_two_streams_share_one_opening_of_a_card(card, recorders):
     sounds = tune(1, 1, 48000), tune(2, 1, 48000)
     with Capture(make_source("device:virtual", 1)) as left, Capture(make_source("device:virtual", 2)) as right:
         left.hear(0.1)
-        card.play(np.tile(np.stack(sounds, axis=1), (2, 1)), 48000).wait()
-        right.hear(right.poll() + 0.5)
+        player = card.play(np.tile(np.stack(sounds, axis=1), (2, 1)), 48000)
+        wait_until(lambda: left.poll() and right.poll() and player.poll() is not None)
+        until_s = right.poll() + 0.5
+        wait_until(lambda: left.poll() and right.poll() >= until_s)
     found = [[locate(sound, 48000, capture.mono) is not None for sound in sounds] for capture in (left, right)]
     assert found == [[True, False], [False, True]]
     assert len(recorders) == 1

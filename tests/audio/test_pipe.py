@@ -22,7 +22,7 @@ def fifo(tmp_path):
 
 def through(fifo, data, **options):
     threading.Thread(target=fifo.write_bytes, args=(data,), daemon=True).start()
-    return Capture(make_source(str(fifo), **options), ring_s=1).finish()
+    return Capture(make_source(str(fifo), **options)).finish()
 
 
 @pytest.mark.parametrize("kind", KINDS)

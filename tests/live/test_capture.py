@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from monitor.audio.ring import Ring
 from monitor.live import capture
 from monitor.live.capture import Capture, Ended
 from tests.support.commands import wait_until
@@ -36,13 +37,14 @@ def test_a_source_that_never_waits_does_not_keep_its_turn(monkeypatch):
     flooding = threading.Event()
 
     def flood(begin, stop):
-        begin(8000, 1)
+        begin(Ring(8000, 1))
         flooding.set()
         while not stop.is_set():
             pass
 
     def trickle(begin, stop):
-        begin(8000, 1).write(np.zeros((80, 1)))
+        begin(ring := Ring(8000, 1))
+        ring.write(np.zeros((80, 1)))
         stop.wait()
 
     first = Capture("flood", source(flood))

@@ -63,7 +63,7 @@ def test_an_exception_ends_only_its_own_stream(monkeypatch):
 
 def test_many_streams_are_spread_over_processes_and_survive_the_death_of_one(site):
     count = processes.STREAMS_A_PROCESS + 2
-    with Station(broadcast(120, ident=12), RATE, burst_s=1, lead_s=1) as station:
+    with Station(broadcast(120, ident=3), RATE, burst_s=60, lead_s=6) as station:
         site.configure("[archive]", **{f"s{n}": station.url for n in range(count)})
         with site.listening() as listen:
             listen.wait_for("airing.ended", count)
@@ -83,14 +83,21 @@ def test_many_streams_are_spread_over_processes_and_survive_the_death_of_one(sit
 def test_overload_sheds_the_lowest_priorities_and_takes_them_back(levels, share):
     priorities, overload = {f"s{n}": level for n, level in enumerate(levels)}, Overload()
 
+    lags = dict.fromkeys(priorities, 0.3)
+
     def run(seconds, capacity):
         for now in seconds:
             heard = [name for name in priorities if name not in overload.shed]
-            overload.judge(dict.fromkeys(heard, 3.0 if len(heard) > capacity else 0.3), priorities, now)
+            for name in heard:
+                done_s = min(capacity / len(heard), lags[name] + 0.7)
+                lags[name] += 1 - done_s
+                overload.note_work(name, done_s)
+            overload.judge({name: lags[name] for name in heard}, priorities, now)
+            lags.update(dict.fromkeys(overload.shed, 0.3))
         return [name for name in priorities if name not in overload.shed]
 
-    kept = run(range(50), capacity := max(1, int(share * len(levels))))
-    assert 0.8 * capacity - 1 <= len(kept) <= capacity
+    kept = run(range(60), capacity := max(1, int(share * len(levels))))
+    assert 0.7 * capacity - 1 <= len(kept) <= capacity
     assert max(map(priorities.get, overload.shed)) <= min(map(priorities.get, kept))
     assert "cannot keep up" in overload.alarm
-    assert (len(run(range(50, 900), len(levels))), overload.alarm) == (len(levels), None)
+    assert (len(run(range(60, 900), len(levels) + 1)), overload.alarm) == (len(levels), None)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from monitor.audio.looks import Look, Lookout
 from monitor.audio.ring import Chunk
 from monitor.live.timeline import Break, Timeline
 
@@ -15,9 +16,9 @@ class Listener:
         self.timeline = Timeline(RATE, repeats=repeats, is_live=is_live)
         self.pieces = []
 
-    def receive(self, start, end, arrived, lost=0):
+    def receive(self, start, end, arrived, lost=0, look=None):
         samples = AIR[round(start * RATE) : round(end * RATE), np.newaxis]
-        self.pieces += self.timeline.push(Chunk(samples, lost * RATE, arrived))
+        self.pieces += self.timeline.push(Chunk(samples, lost * RATE, arrived, None, look or Look()))
 
     def live(self, start, end, every=0.25, delay=0.0):
         for at in np.arange(start, end, every):
@@ -115,12 +116,15 @@ def test_a_piped_recording_is_dated_from_its_arrival():
     assert listener.timeline.clock.wall(90) == 590
 
 
-def test_a_burst_that_a_busy_reader_takes_in_two_goes_is_not_dated_by_its_first_half():
-    listener = Listener()
-    listener.receive(0, 2, 20)
-    for start in range(2, 20):
-        listener.receive(start, start + 1, 23)
+@pytest.mark.parametrize("then", ["catches up", "is stopped"])
+def test_a_burst_that_a_starved_reader_takes_at_the_pace_of_live_audio_is_not_taken_for_live(then):
+    listener, lookout = Listener(), Lookout(30)
+    for start in range(0, 18, 3):
+        listener.receive(start, start + 3, 33 + start, look=lookout.note(48_000, 33 + start, is_drained=True))
+    if then == "is stopped":
+        listener.disconnect()
     assert listener.pieces == []
-    listener.receive(20, 23, 23)
-    listener.live(23, 30)
-    assert (listener.pieces[0].ended_at, listener.gaps()) == (pytest.approx(0, abs=0.05), [])
+    if then == "catches up":
+        listener.receive(18, 48.5, 48.5, look=lookout.note(488_000, 48.5, is_drained=True))
+        listener.live(48.5, 55)
+        assert (listener.pieces[0].ended_at, listener.gaps()) == (pytest.approx(0, abs=0.05), [])

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.signal import correlate
 
 from monitor.audio.conditioner import Conditioner
-from monitor.audio.ring import Ring
 from monitor.errors import MonitorError
 from tests.support.commands import wait_until
 
@@ -16,10 +15,9 @@ RATE = 8000
 class Capture:
     """A context manager around one `source.capture`, on a thread of its own."""
 
-    def __init__(self, source, ring_s=60):
+    def __init__(self, source):
         self.error = None
         self.rings = {}  # each with the chunks read from it
-        self._ring_s = ring_s
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, args=(source,), daemon=True)
         self._thread.start()
@@ -37,10 +35,8 @@ class Capture:
         except MonitorError as error:
             self.error = str(error)
 
-    def _begin(self, rate, channels):
-        ring = Ring(rate, channels, self._ring_s)
+    def _begin(self, ring):
         self.rings[ring] = []
-        return ring
 
     def poll(self):
         """Empty the rings, and return the seconds heard or lost so far."""

@@ -18,12 +18,14 @@ from monitor.analysis.analysis import References
 from monitor.analysis.meter import Meter
 from monitor.analysis.repeats import Repeats
 from monitor.audio import synth
+from monitor.audio.looks import Look, Lookout
 from monitor.audio.network import hls, playlists
 from monitor.audio.network.http import Stalled
 from monitor.audio.pcm import AudioError, Block, Hole
 from monitor.audio.ring import Chunk
 from monitor.audio.source import Stopped
 from monitor.config.settings import Config
+from monitor.events.event import Event
 from monitor.events.spans import merged, within, without
 from monitor.events.times import epoch
 from monitor.library.build import library_from_audio
@@ -31,6 +33,7 @@ from monitor.live import stream
 from monitor.live.capture import Began, Ended
 from monitor.live.clock import Now
 from monitor.live.feeds import Feed
+from monitor.live.recent import RecentRecords
 from monitor.live.updates import Handover, Outage
 
 START, FIRST_S, LONGEST_S, TICK_S = 1.8e9, 320.0, 1400, 0.25
@@ -109,6 +112,7 @@ class World:
         self.events, self.checkpoints, self.heard, self.delivered, self.lost, self.story = [], [], [], [], [], []
         self.news, self.refused_until, self.ticked, self.run_number = [], 0.0, self.t, 0
         self.left, self.next_at, self.restart_s = incidents, self.t + self.chance.uniform(12, 25), None
+        self.recent = RecentRecords()
         self.set_up()
 
     def now(self):
@@ -127,7 +131,7 @@ class World:
         self.run_number += 1
         since = self.checkpoints[-1].heard_until if self.checkpoints else None
         source = SimpleNamespace(label="", repeats=True, is_live=True)
-        handover = Handover(list(self.records().values()), since and Outage(since, "not running"))
+        handover = Handover(self.recent.of("s"), since and Outage(since, "not running"))
         self.stream = stream.Stream(Feed("s", source), Config(), self.programme.references, handover, self.now())
         self.begin(since)
         with suppress(Stopped):
@@ -147,15 +151,16 @@ class World:
         news, self.news, self.ticked = self.news, [], self.t
         if update := self.stream.advance(news, self.now(), is_last=is_last):
             self.events += update.events
+            self.recent.note(update.events)
             self.checkpoints += update.checkpoints
 
-    def give(self, start, end, lost_s=0.0, dated=None):
+    def give(self, start, end, lost_s=0.0, dated=None, look=None):
         rate = self.programme.rate
         if not self.is_up:
             self.news.append(Began(rate))
         self.is_up, samples = True, self.programme.audio[round(start * rate) : round(end * rate), None]
         if len(samples):
-            self.news.append(Chunk(samples, round(lost_s * rate), self.now().uptime, dated))
+            self.news.append(Chunk(samples, round(lost_s * rate), self.now().uptime, dated, look or Look()))
             self.delivered.append((start, end))
 
     def wait(self, seconds):
@@ -178,6 +183,7 @@ class World:
             raise Stopped
         if kind == "step":
             self.steps.append(self.steps[-1] + self.chance.choice([-3600, 3600, 7200]))
+            self.recent.note([Event("clock.stepped", seconds=self.steps[-1] - self.steps[-2])])
         elif kind == "freeze":
             self.t += seconds
         elif kind == "outage":
@@ -281,20 +287,53 @@ class Direct(World):
         reached = since if self.t <= until else min(self.t, since + (self.t - until) * pace)
         return (reached - self.chance.uniform(0.02, 0.1)) // self.lump_s * self.lump_s
 
-    def connect(self):
-        if self.t < self.refused_until:
-            raise AudioError("connection refused")
-        sent, back_s, waited_s = self.has(), self.burst_s, 0.0
+    def burst_from(self):
+        sent, back_s = self.has(), self.burst_s
         for start, end in reversed(without([(0, sent)], self.lost)):
             sent, back_s = max(start, end - back_s), back_s - (end - start)
             if back_s <= 0:
                 break
+        return sent
+
+    def connect(self):
+        if self.t < self.refused_until:
+            raise AudioError("connection refused")
+        sent, waited_s = self.burst_from(), 0.0
         while self.t >= self.refused_until and waited_s < 8:
             spans = without([(sent, reached := max(sent, min(self.has(), sent + 40)))], self.lost)
             for span in spans:
                 self.give(*span)
             sent, waited_s = reached, 0 if spans else waited_s + TICK_S
             self.wait(TICK_S)
+        raise AudioError("the connection was lost")
+
+
+class Starved(Direct):
+    """The same server, and a machine that often has time to look at its socket only every few seconds."""
+
+    INCIDENTS = ("restart", "restart", "outage", "starved")
+    BYTES_A_SECOND = 16_000
+    calm_s = 50
+
+    def set_up(self):
+        super().set_up()
+        self.socket_s = self.chance.choice([4, 8])
+        self.next_at += self.calm_s
+
+    def stall(self, kind, seconds):
+        self.starved_until = self.t + seconds
+
+    def connect(self):
+        if self.t < self.refused_until:
+            raise AudioError("connection refused")
+        sent, lookout = self.burst_from(), Lookout(self.now().uptime)
+        self.starved_until, pause_s = self.t + self.chance.uniform(0, 20), self.chance.uniform(0.5, 1.2) * self.socket_s
+        while self.t >= self.refused_until:
+            self.wait(self.chance.uniform(0.9, 1.1) * pause_s if self.t < self.starved_until else TICK_S)
+            reached = max(sent, min(self.has(), sent + self.socket_s))
+            look = lookout.note(round((reached - sent) * self.BYTES_A_SECOND), self.now().uptime, is_drained=True)
+            self.give(sent, reached, look=look)
+            sent = reached
         raise AudioError("the connection was lost")
 
 
@@ -362,9 +401,9 @@ class Segments(World):
             raise Stalled("no audio")
 
 
-def faults_of(seed, programme=Programme, incidents=3):
-    """What goes wrong in one schedule, in words. Every third seed is HLS."""
-    world = (Direct if seed % 3 else Segments)(seed, programme_of(programme), incidents).run()
+def faults_of(seed, programme=Programme, incidents=3, server=None):
+    """What goes wrong in one schedule, in words. Unless `server` is given, every third seed is HLS."""
+    world = (server or (Direct if seed % 3 else Segments))(seed, programme_of(programme), incidents).run()
     settings = {
         name: vars(world).get(name)
         for name in ("burst_s", "length_s", "listed", "counts_afresh")

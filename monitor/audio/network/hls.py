@@ -10,7 +10,7 @@ from typing import NamedTuple
 from monitor.audio import containers
 from monitor.audio.decoder import Decoder
 from monitor.audio.demuxer import decrypt_aes
-from monitor.audio.holes import id3_bytes
+from monitor.audio.mpeg import id3_bytes
 from monitor.audio.network import http, playlists
 from monitor.audio.network.playlists import MediaPlaylist, Resource, Segment
 from monitor.audio.network.segment_dates import SegmentDates

@@ -17,6 +17,8 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin, urlsplit
 
+from monitor.audio.looks import Look
+from monitor.audio.network.wire import Wire
 from monitor.audio.pcm import AudioError
 from monitor.audio.source import STOP_POLL_S, Stopped
 from monitor.audio.uptime import STALL_S, Patience, uptime
@@ -24,7 +26,6 @@ from monitor.text import printable
 
 MAX_REDIRECTS = 10
 REDIRECTS = (301, 302, 303, 307, 308)
-NAP_S = 0.02  # between looks at an empty socket
 URL_PUNCTUATION = "%/:=&?~+!$,;'@()*[]"
 
 
@@ -74,9 +75,10 @@ class Session:
 
     def __init__(self, stop: threading.Event) -> None:
         self.patience_s = STALL_S
-        self.before_waiting: Callable[[], None] = lambda: None
-        self.read_at = uptime()
-        """When bytes were last taken from a socket."""
+        self.before_looking: Callable[[], None] = lambda: None
+        """Called when all that was taken from a socket has been read."""
+        self.arrived, self.look = uptime(), Look()
+        """Of the bytes that were last taken from a socket."""
         self._stop, self._patience = stop, Patience()
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.ProxyHandler())
@@ -94,7 +96,6 @@ class Session:
             raise Stalled(f"no audio from the server for {self.patience_s:g} s")
 
     def wait(self, seconds: float) -> None:
-        self.before_waiting()
         for _ in range(steps := int(seconds) + 1):
             self._stop.wait(seconds / steps)
             self.check()
@@ -150,9 +151,9 @@ class Body:
         """As the server states it. A live stream has none."""
         self._response = response
 
-    def read_seldom(self, nap_s: float) -> None:
-        """Let data gather for `nap_s` whenever none waits: fewer, larger reads cost much less."""
-        self._response.wire.nap_s = nap_s
+    def read_seldom(self, every_s: Callable[[], float]) -> None:
+        """Let data gather between reads."""
+        self._response.wire.look_every_s = every_s
 
     def read(self, size: int) -> bytes:
         try:
@@ -196,32 +197,6 @@ def _explained(error: Exception) -> Exception:
     return AudioError("the server's address or its answer is not valid HTTP")
 
 
-class _Wire(io.RawIOBase):
-    """A socket's incoming bytes, awaited under the session's rules."""
-
-    def __init__(self, connection: socket.socket, session: Session) -> None:
-        self.nap_s = NAP_S
-        self._raw = connection.makefile("rb", buffering=0)
-        self._session = session
-        connection.setblocking(False)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._session.check()
-        while True:
-            with suppress(ssl.SSLWantReadError):
-                if (count := self._raw.readinto(buffer)) is not None:
-                    self._session.read_at = uptime()
-                    return count
-            self._session.wait(self.nap_s)
-
-    def close(self) -> None:
-        self._raw.close()
-        super().close()
-
-
 class _ShoutcastReader(io.BufferedReader):
     """Shoutcast 1 greets with "ICY 200 OK", and then speaks HTTP."""
 
@@ -234,7 +209,7 @@ class _Response(http.client.HTTPResponse):
     def __init__(self, session: Session, connection: socket.socket) -> None:
         super().__init__(connection, method="GET")
         self.fp.close()
-        self.wire = _Wire(connection, session)
+        self.wire = Wire(connection, session)
         self.fp = _ShoutcastReader(self.wire, 1 << 16)
 
 

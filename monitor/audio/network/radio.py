@@ -1,24 +1,22 @@
 """Internet radio as a source: Icecast, Shoutcast, HLS, and the playlists that lead to them."""
 
 import zlib
-from collections.abc import Callable
 from contextlib import closing, suppress
 from threading import Event
 
 from monitor.audio import containers
 from monitor.audio.network import hls, http, playlists
-from monitor.audio.pcm import AudioError, Block, Hole, Lookahead, Readable
-from monitor.audio.source import Begin, Feeder, Stopped
+from monitor.audio.network.intake import Intake
+from monitor.audio.pcm import AudioError, Lookahead, Readable
+from monitor.audio.source import Begin, Stopped
 from monitor.audio.sources import RELAY
-from monitor.audio.streaming import LiveDecoder, Warner
+from monitor.audio.streaming import Warner
 from monitor.audio.tracks import Track, choose
 from monitor.errors import UsageError
 
 MAX_ADDRESSES = 20  # tried in one attempt, through all nested playlists
-READ_EVERY_S = 0.2  # a server sends every few milliseconds; waking that often for a hundred streams would fill a core
+READ_EVERY_S = 0.25  # a server sends every few milliseconds; waking that often for a hundred streams would fill a core
 HEARD_ALREADY = "it is a recording, not a live stream, and it has been heard to its end"
-
-Give = Callable[[Block | Hole], None]
 
 
 class RadioSource:
@@ -42,21 +40,14 @@ class RadioSource:
         self._bookmark: hls.Bookmark | None = None
         self._finished: tuple[int, int] | None = None  # the length and a checksum of a file that was heard whole
         self._hangs = 0  # moves the first choice in a playlist on, or a server that hangs would use up every attempt
-        self._blocks = 0
 
     def check(self) -> None:
         """A server that is down now may be up later."""
 
     def capture(self, begin: Begin, stop: Event) -> None:
-        session, feeder = http.Session(stop), Feeder(begin, stop, self._channel)
-
-        def give(item: Block | Hole) -> None:
-            self._blocks += 1
-            feeder.feed(item, session.read_at)
-            session.note_audio()
-
+        session = http.Session(stop)
         with suppress(Stopped):
-            self._play(session, self._url, self._track, give, set())
+            self._play(session, self._url, self._track, Intake(session, begin, stop, self._channel), set())
             raise AudioError("the stream ended")
 
     def tracks(self) -> tuple[list[Track], list[Track]]:
@@ -79,23 +70,23 @@ class RadioSource:
             url = http.resolve(body.url, addresses[0])
         raise AudioError("the playlist leads to no stream")
 
-    def _play(self, session: http.Session, url: str, track: str | None, give: Give, tried: set[str]) -> None:
+    def _play(self, session: http.Session, url: str, track: str | None, intake: Intake, tried: set[str]) -> None:
         tried.add(url)
         with closing(session.get(url)) as body:
             reader = Lookahead(_without_titles(body))
             if not playlists.is_playlist(reader, body.url, body.headers.get_content_type()):
-                self._play_bytes(session, body, reader, LiveDecoder(give, track, self._warn))
+                self._play_bytes(body, reader, track, intake)
                 return
             lines = playlists.read_lines(reader)
         if playlists.is_media_playlist(lines):
             self._bookmark = self._bookmark or hls.Bookmark(self._warn, self.heard_until)
             follower = hls.Follower(session, body.url, self._bookmark, hls.segment_decoder(track, self._warn))
             for item in follower.blocks(lines):
-                give(item)
+                intake.take_dated(item)
         else:
-            self._play_first(session, body.url, *playlists.entries(lines, track, self._warn), give, tried)
+            self._play_first(session, body.url, *playlists.entries(lines, track, self._warn), intake, tried)
 
-    def _play_bytes(self, session: http.Session, body: http.Body, reader: Lookahead, decoder: LiveDecoder) -> None:
+    def _play_bytes(self, body: http.Body, reader: Lookahead, track: str | None, intake: Intake) -> None:
         content_type = body.headers.get_content_type()
         if content_type == "text/html" and reader.peek(32).lstrip().startswith(b"<"):
             raise AudioError("the server sent a web page, not audio")
@@ -105,29 +96,28 @@ class RadioSource:
         file = body.length and (body.length, zlib.crc32(start))
         if file and file == self._finished:
             raise AudioError(HEARD_ALREADY)
-        body.read_seldom(self.read_every_s)
-        session.before_waiting = decoder.flush
-        decoder.run(reader, remote=True)
+        body.read_seldom(lambda: self.read_every_s)
+        intake.take_stream(reader, track, self._warn, is_file=bool(file))
         self._finished = file or None
 
     def _play_first(
-        self, session: http.Session, base: str, entries: list[str], track: str | None, give: Give, tried: set[str]
+        self, session: http.Session, base: str, entries: list[str], track: str | None, intake: Intake, tried: set[str]
     ) -> None:
         """Play the first entry of a list that gives audio."""
         failure = AudioError("the playlist leads to no stream")
-        choices, blocks = entries[:MAX_ADDRESSES], self._blocks
+        choices = entries[:MAX_ADDRESSES]
         first = self._hangs % max(1, len(choices))
         for entry in choices[first:] + choices[:first]:
             try:
                 url = http.resolve(base, entry)
                 if url not in tried and len(tried) <= MAX_ADDRESSES:
-                    self._play(session, url, track, give, tried)
+                    self._play(session, url, track, intake, tried)
             except AudioError as error:
                 failure = error
-                if self._blocks > blocks or isinstance(error, http.Stalled):
-                    self._hangs += len(choices) > 1 and self._blocks == blocks
+                if intake.has_audio or isinstance(error, http.Stalled):
+                    self._hangs += len(choices) > 1 and not intake.has_audio
                     raise
-            if self._blocks > blocks:
+            if intake.has_audio:
                 return
         raise failure
 
