@@ -8,8 +8,10 @@ import itertools
 import multiprocessing
 import os
 import subprocess
+import sys
 import tempfile
 import threading
+import time
 from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -17,10 +19,9 @@ from pathlib import Path
 
 from programme import process_status
 
-from monitor import MonitorError
 from monitor.audio import synth
-from monitor.audio.ring import Ring
 from monitor.audio.sources import make_source
+from monitor.live.capture import Began, Capture, Ended
 
 DAY_S, SEGMENT_S = 86_400, 50
 STREAMS = {"a.mp3": "-b:a 8k -write_xing 0 -id3v2_version 0", "a.ogg": "-c:a libvorbis", "a.ts": "-c:a aac -b:a 8k"}
@@ -60,19 +61,19 @@ def prepare(folder: Path, days: int) -> None:
 
 
 def listen(url: str, days: int) -> None:
-    stop, readings, heard_s = threading.Event(), [], 0.0
-
-    class Drain(Ring):
-        def write(self, samples, arrived=None, dated=None) -> None:
-            nonlocal heard_s
-            heard_s += len(samples) / self.rate
-            if heard_s >= (len(readings) + 1) * DAY_S:
-                readings.append(process_status(os.getpid())["memory"])
-            if len(readings) == days:
-                stop.set()
-
-    with suppress(MonitorError):
-        make_source(url).capture(Drain, stop)
+    capture, readings, heard_s, rate = Capture(url, make_source(url)), [], 0.0, 0
+    while len(readings) < days:
+        if not capture.has_news:
+            time.sleep(0.001)
+        for news in capture.take():
+            if isinstance(news, Ended):
+                sys.exit(f"{url}: {news.reason}")
+            if isinstance(news, Began):
+                rate = news.rate
+            else:
+                heard_s += len(news.samples) / rate
+        if heard_s >= (len(readings) + 1) * DAY_S:
+            readings.append(process_status(os.getpid())["memory"])
     print(f"{url.rpartition('/')[2]:10} MB after each day: {', '.join(f'{each:.1f}' for each in readings)}", flush=True)
 
 
