@@ -5,6 +5,8 @@ from collections import deque
 
 import numpy as np
 
+from monitor.jit import fast_kernel
+
 WINDOW_S = 0.1
 FLOOR_DB = -120.0  # shown for digital silence: JSON has no minus infinity
 LEVEL_WINDOWS = 10  # the level is that of the last second
@@ -12,7 +14,6 @@ MEMORY_WINDOWS = 50  # clipping and a low level are judged over five seconds, so
 QUIET_DB = -40.0  # a programme that stays under this is wired too low
 CLIPPED_ABOVE = 0.99
 CLIPPED_SHARE = 0.01  # loud but clean radio touches full scale in fewer samples than this
-CLIPPING_STRIDE = 7  # a share needs only some of the samples; a prime falls in step with no channel count or test tone
 
 
 class Meter:
@@ -25,20 +26,19 @@ class Meter:
         self._window = round(rate * WINDOW_S)
         self._silence_s = silence_s or math.inf
         self._silence_power = 10 ** (silence_db / 10)
-        self._rest = np.empty(0, np.float32)
-        self._measured = 0  # samples before `_rest`
+        self._sums = np.zeros(2)  # of the samples in the unfinished window, and of their squares
+        self._begun = 0  # their count
+        self._measured = 0  # samples before them
         self._sound_until = 0
         self._powers: deque[float] = deque(maxlen=MEMORY_WINDOWS)
         self._clipped_at = -math.inf
 
     def push(self, mono: np.ndarray) -> list[tuple[float, float | None]]:
         """Give (start, None) for each silence that has now lasted long enough, and (start, end) when it is over."""
-        samples = np.concatenate((self._rest, mono))
-        whole = len(samples) - len(samples) % self._window
-        windows, self._rest = samples[:whole].reshape(-1, self._window), samples[whole:].copy()
-        windows -= windows.mean(axis=1, keepdims=True)  # a dead input often rests off zero
+        powers = _powers(np.ascontiguousarray(mono, np.float32), self._window, self._begun, self._sums)
+        self._begun = (self._begun + len(mono)) % self._window
         changes = []
-        for power in (np.einsum("ij,ij->i", windows, windows) / self._window).tolist():
+        for power in powers.tolist():
             self._powers.append(power)
             if power > self._silence_power:
                 changes += self._end_silence()
@@ -52,14 +52,13 @@ class Meter:
     def skip(self, count: int) -> list[tuple[float, float | None]]:
         """Pass over samples that were not heard. They are not known to be silent, so they end a silence."""
         changes = self._end_silence()
-        self._measured = self._sound_until = self._measured + len(self._rest) + count
-        self._rest = self._rest[:0]
+        self._measured = self._sound_until = self._measured + self._begun + count
+        self._begun = self._sums[:] = 0
         return changes
 
     def watch_peaks(self, samples: np.ndarray) -> None:
         """Look for clipping in samples as they were captured, before mixing hides it."""
-        probe = np.abs(samples.ravel("K")[::CLIPPING_STRIDE])
-        if np.count_nonzero(probe >= CLIPPED_ABOVE) > CLIPPED_SHARE * probe.size:
+        if _is_clipped(samples.ravel("K")):
             self._clipped_at = self._measured
 
     @property
@@ -78,6 +77,32 @@ class Meter:
     def _end_silence(self) -> list[tuple[float, float | None]]:
         start, self.silent_since = self.silent_since, None
         return [] if start is None else [(start, self._measured / self._rate)]
+
+
+@fast_kernel
+def _powers(mono: np.ndarray, window: int, begun: int, sums: np.ndarray) -> np.ndarray:
+    """The variance of each window that these samples finish: a dead input often rests off zero."""
+    powers = np.empty((begun + len(mono)) // window)
+    for number in range(len(powers) + 1):
+        total, squares = sums
+        part = mono[max(number * window - begun, 0) : (number + 1) * window - begun]
+        for n in range(len(part)):
+            value = np.float64(part[n])
+            total += value
+            squares += value * value
+        if number < len(powers):
+            powers[number] = squares / window - (total / window) ** 2
+            total = squares = 0.0
+        sums[0], sums[1] = total, squares
+    return powers
+
+
+@fast_kernel
+def _is_clipped(samples: np.ndarray) -> bool:
+    count = 0
+    for n in range(len(samples)):
+        count += abs(samples[n]) >= np.float32(CLIPPED_ABOVE)
+    return count > CLIPPED_SHARE * len(samples)
 
 
 def _decibels(power: float) -> float:

@@ -28,7 +28,11 @@ class Conditioner:
 
     def push(self, samples: ArrayLike) -> np.ndarray:
         """Take float or integer samples, (frames,) or (frames, channels). Return a new mono float32 array."""
-        mono = self._mix(to_float(samples))
+        return self.push_clean(to_float(samples))
+
+    def push_clean(self, samples: np.ndarray) -> np.ndarray:
+        """The same for finite float32 samples, which are neither checked nor copied."""
+        mono = self._mix(samples)
         return mono if self._resampler is None else self._resampler.resample_chunk(mono)
 
     def flush(self) -> np.ndarray:

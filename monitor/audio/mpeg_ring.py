@@ -84,5 +84,5 @@ class MpegRing:
 
     def _samples(self, frames: list[Any]) -> np.ndarray:
         plane: Any = av.audio.plane.AudioPlane
-        data = b"".join([plane(frame, number) for number in self._planes for frame in frames])
+        data = bytearray().join([plane(frame, number) for number in self._planes for frame in frames])
         return np.frombuffer(data, np.float32).reshape(self.channels, len(frames) * self.form.samples).T

@@ -38,6 +38,7 @@ class Splicer:
         self._sketch = bytearray()  # float32
 
     def push(self, mono: np.ndarray) -> None:
+        """The samples are kept, and must not be changed afterwards."""
         self._sketch += mono[-self._count % self._stride :: self._stride].tobytes()
         self._count += len(mono)
         del self._sketch[: -4 * SKETCH_HZ * SKETCH_S]
@@ -76,10 +77,10 @@ class Splicer:
             self._silence += len(mono)
             return
         # A pause belongs to the landmark. Its faint samples might as well be zeros.
-        pause = np.zeros(min(self._silence, self._length), np.float32)
-        self._silence = 0
-        self._landmark += (pause, mono.copy())
-        self._held += len(pause) + len(mono)
+        if pause := min(self._silence, self._length):
+            self._landmark.append(np.zeros(pause, np.float32))
+        self._landmark.append(mono)
+        self._held, self._silence = self._held + pause + len(mono), 0
         while self._held - len(self._landmark[0]) >= self._length:
             self._held -= len(self._landmark.popleft())
 

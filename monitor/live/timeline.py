@@ -77,7 +77,7 @@ class Timeline:
 
     def push(self, chunk: Chunk) -> Iterator[Piece]:
         lost = round(chunk.lost * self.rate / self._conditioner.in_rate)
-        piece = Held(self._conditioner.push(chunk.samples), lost, chunk.arrived, chunk.look)
+        piece = Held(self._conditioner.push_clean(chunk.samples), lost, chunk.arrived, chunk.look)
         yield from self._take(piece) if chunk.dated is None else self._take_dated(piece, chunk.dated)
 
     def tick(self, uptime: float) -> Iterator[Piece]:

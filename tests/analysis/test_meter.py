@@ -46,3 +46,11 @@ def test_warns_of_a_badly_set_input(level_db, quiet, clipping):
     assert (measuring.quiet, measuring.clipping) == (quiet, clipping)
     measuring.push(noise(6, -20))
     assert (measuring.quiet, measuring.clipping, round(measuring.level_db)) == (False, False, -20)
+
+
+def test_the_level_is_the_plain_variance_of_the_last_ten_windows():
+    measuring, audio = meter(), noise(2.05, -70) * np.linspace(1, 3, 16_400, dtype=np.float32) + 0.3
+    for chunk in np.array_split(audio, 23):
+        measuring.push(chunk)
+    windows = audio[RATE : 2 * RATE].reshape(10, -1).astype(float)
+    assert measuring.level_db == pytest.approx(10 * np.log10(windows.var(axis=1).mean()), abs=1e-3)
