@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba.extending
@@ -30,6 +30,11 @@ def fast_kernel(function: Kernel) -> Kernel:
 def inner_kernel(function: Kernel) -> Kernel:
     """A `kernel` that only other kernels call, and that allocates nothing: it skips reference counting."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inline_kernel(function: Kernel) -> Kernel:
+    """An `inner_kernel` that becomes part of each caller, whose constants then simplify it."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
@@ -110,6 +115,11 @@ def load_vector(context: Any, builder: Any, array_type: Any, array: Any, index: 
 def store_vector(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Any) -> None:
     start = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
     builder.store(vector, builder.bitcast(start, vector.type.as_pointer()), align=4)
+
+
+def shuffle_vectors(builder: Any, one: Any, other: Any, lanes: Sequence[int]) -> Any:
+    """Some lanes of two vectors, counted through both."""
+    return builder.shuffle_vector(one, other, ir.VectorType(cgutils.int32_t, len(lanes))(list(lanes)))
 
 
 def splat_vector(builder: Any, value: Any, lanes: int) -> Any:

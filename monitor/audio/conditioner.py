@@ -7,6 +7,7 @@ import soxr
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
+    from monitor.audio.decimator import Decimator
     from monitor.audio.mixer import Mixer
 
 # Flat to 90% of the new Nyquist frequency. "LQ" is no faster and droops from 75%; "HQ" holds back twice as much.
@@ -17,14 +18,16 @@ LOUDEST = 2.0**31
 
 class Conditioner:
     """Mixes down and resamples. The output is bit-identical for any chunking, and second for second in step
-    with the input; up to 0.12 s of it is held back until the next `push` or `flush`."""
+    with the input; up to 0.12 s of it is held back until the next `push` or `flush`.
 
-    def __init__(self, in_rate: float, out_rate: float) -> None:
+    `rough` is quicker, and may spoil the top 15% of the band."""
+
+    def __init__(self, in_rate: float, out_rate: float, *, rough: bool = False) -> None:
         if not (in_rate > 0 and out_rate > 0):
             raise ValueError(f"sample rates must be positive, got {in_rate} and {out_rate}")
         self.in_rate = in_rate
         self._mixer: Mixer | None = None
-        self._resampler = None if in_rate == out_rate else soxr.ResampleStream(in_rate, out_rate, 1, quality=QUALITY)
+        self._resampler = None if in_rate == out_rate else _resampler(in_rate, out_rate, rough)
 
     def push(self, samples: ArrayLike) -> np.ndarray:
         """Take float or integer samples, (frames,) or (frames, channels). Return a new mono float32 array."""
@@ -59,13 +62,21 @@ class Conditioner:
         return self._mixer.push(samples)
 
 
+def _resampler(in_rate: float, out_rate: float, rough: bool) -> "Decimator | soxr.ResampleStream":
+    if rough:
+        from monitor.audio.decimator import Decimator  # loads numba
+
+        if Decimator.suits(in_rate, out_rate):
+            return Decimator(int(in_rate), int(out_rate))
+    return soxr.ResampleStream(in_rate, out_rate, 1, quality=QUALITY)
+
+
 def to_float(samples: ArrayLike) -> np.ndarray:
     """A finite float32 copy with full scale at ±1. Integers of 64 bits, as lists give, are taken for 16-bit values."""
     array = np.asarray(samples)
     if array.dtype.kind in "iu":
         full_scale = 2.0 ** (15 if array.itemsize == 8 else 8 * array.itemsize - 1)
-        scaled = array.astype(np.float32)
-        scaled *= 1 / full_scale
+        scaled = np.multiply(array, np.float32(1 / full_scale), dtype=np.float32)
         return scaled - 1 if array.dtype.kind == "u" else scaled
     if array.dtype.kind != "f":
         raise ValueError(f"samples must be floats or integers, got {array.dtype}")

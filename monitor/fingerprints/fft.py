@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.fingerprints.lanes import LANES, load, splat, store
-from monitor.jit import inner_kernel, kernel
+from monitor.jit import inline_kernel, inner_kernel
+from monitor.lanes import LANES, load, splat, store
 
 SIZE = 512
 POINT = 2 * LANES  # floats of one point
@@ -18,13 +18,6 @@ _TURNS = np.exp(-1j * np.pi * np.arange(2 * SIZE) / SIZE)
 COS, SIN = _TURNS.real.astype(np.float32), _TURNS.imag.astype(np.float32)
 # Where each frequency ends up after one radix-2 pass and four radix-4 passes in place.
 PLACE = POINT * np.arange(SIZE).reshape(2, 4, 4, 4, 4).transpose().reshape(-1)
-
-
-@kernel
-def aligned_zeros(count: int) -> np.ndarray:
-    """A vector that straddles cache lines costs double."""
-    floats = np.zeros(count + LANES, np.float32)
-    return floats[-np.int64(floats.ctypes.data) % 64 // 4 :][:count]
 
 
 @inner_kernel
@@ -42,32 +35,41 @@ def transform(points: np.ndarray) -> None:
 @inner_kernel
 def finish(points: np.ndarray) -> None:
     """All but the radix-2 pass, for a caller that does that while it gathers its points."""
-    for half in range(0, SIZE, SIZE // 2):  # each half fits the first-level cache
-        for size in (256, 64, 16, 4):
-            _radix4_pass(points, half, half + SIZE // 2, size)
+    for half in range(0, SIZE, 256):
+        _radix4_pass(points, half, 256)
+        for quarter in range(half, half + 256, 64):  # each fits the first-level cache with room to spare
+            _radix4_pass(points, quarter, 64)
+            for group in range(quarter, quarter + 64, 16):
+                _radix4_pass(points, group, 16)
+            for group in range(quarter, quarter + 64, 4):
+                _butterfly(points, group * POINT, POINT, 0)
 
 
-@inner_kernel
+@inline_kernel
 def put_turned(points: np.ndarray, at: int, real: Any, imaginary: Any, turn: int) -> None:
-    cos, sin = splat(COS[turn]), splat(SIN[turn])
-    store(points, at, real * cos - imaginary * sin)
-    store(points, at + LANES, real * sin + imaginary * cos)
+    if turn:
+        cos, sin = splat(COS[np.uint64(turn)]), splat(SIN[np.uint64(turn)])
+        real, imaginary = real * cos - imaginary * sin, real * sin + imaginary * cos
+    store(points, at, real)
+    store(points, at + LANES, imaginary)
 
 
-@inner_kernel
-def _radix4_pass(points: np.ndarray, begin: int, end: int, size: int) -> None:
-    """Split each transform of `size` points between `begin` and `end` into four."""
-    quarter, unit = size // 4 * POINT, 2 * SIZE // size
-    for group in range(begin, end, size):
-        for n in range(size // 4):
-            a = (group + n) * POINT
-            b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-            ar, ai, br, bi = load(points, a), load(points, a + LANES), load(points, b), load(points, b + LANES)
-            cr, ci, dr, di = load(points, c), load(points, c + LANES), load(points, d), load(points, d + LANES)
-            pr, pi, qr, qi = ar + cr, ai + ci, br + dr, bi + di
-            rr, ri, sr, si = ar - cr, ai - ci, br - dr, bi - di
-            store(points, a, pr + qr)
-            store(points, a + LANES, pi + qi)
-            put_turned(points, b, rr + si, ri - sr, n * unit)
-            put_turned(points, c, pr - qr, pi - qi, 2 * n * unit)
-            put_turned(points, d, rr - si, ri + sr, 3 * n * unit)
+@inline_kernel
+def _radix4_pass(points: np.ndarray, first: int, size: int) -> None:
+    """Split a transform of `size` points into four."""
+    for n in range(size // 4):
+        _butterfly(points, (first + n) * POINT, size // 4 * POINT, n * (2 * SIZE // size))
+
+
+@inline_kernel
+def _butterfly(points: np.ndarray, a: int, apart: int, turn: int) -> None:
+    b, c, d = a + apart, a + 2 * apart, a + 3 * apart
+    ar, br, cr, dr = load(points, a), load(points, b), load(points, c), load(points, d)
+    pr, qr, rr, sr = ar + cr, br + dr, ar - cr, br - dr
+    store(points, a, pr + qr)
+    ai, bi, ci, di = load(points, a + LANES), load(points, b + LANES), load(points, c + LANES), load(points, d + LANES)
+    pi, qi, ri, si = ai + ci, bi + di, ai - ci, bi - di
+    store(points, a + LANES, pi + qi)
+    put_turned(points, c, pr - qr, pi - qi, 2 * turn)
+    put_turned(points, b, rr + si, ri - sr, turn)
+    put_turned(points, d, rr - si, ri + sr, 3 * turn)

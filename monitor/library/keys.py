@@ -5,8 +5,8 @@ its strongest partials, and not in whole words.
 
 A key is a slot number, which says where the patch's top band lies, followed by the patch's bits band by band downwards.
 A search compares only as long a prefix as suits the library's size, so one table serves all key lengths. The table is a
-`directory` on the key's first bits, pointing into sorted `postings`, each of which holds 8 further bits of the key and
-a frame number.
+`directory` on the key's first bits, pointing into sorted `postings`, each of which holds a frame number and,
+as its *tag*, as many further bits of the key as fit: 8, and fewer in a table of over 149 hours.
 """
 
 import numpy as np
@@ -16,8 +16,7 @@ from monitor.jit import fast_kernel, inner_kernel, kernel
 
 SLOTS, SLOT_BITS = 16, 4
 KEY_BITS = 32
-TAG_BITS, FRAME_BITS = 8, 24
-MAX_FRAMES = 1 << FRAME_BITS
+LEAST_FRAME_BITS, MOST_FRAME_BITS = 24, 28  # of a posting's 32
 SPARE_POSTINGS = 16  # after the last, so that the search may read whole vectors
 
 JUDGED_BANDS = 5  # a key is as firm as the bands that every search compares
@@ -25,8 +24,7 @@ KEY_BANDS = 10
 _TOPS = np.linspace(BITS, JUDGED_BANDS, SLOTS).round().astype(np.int64)  # a key that runs past the lowest band wraps
 _TURNS = ((_TOPS - KEY_BANDS) % BITS).astype(np.uint64)
 _SPREAD = np.array([int(f"{bits:b}", 8) for bits in range(1 << KEY_BANDS)], np.int32)  # two zeros between the bits
-AROUND_BANDS = 22
-_AROUND = np.uint64((1 << AROUND_BANDS) - 1) << np.clip(_TOPS - 14, 0, BITS - AROUND_BANDS).astype(np.uint64)
+_AROUND = np.uint64(0xFFFFFF) << 8 * np.clip((_TOPS - 11) // 8, 0, 5).astype(np.uint64)
 
 # Of all the keys in a group of frames, the table lists the firmest. So many keep the index under 4 MB an hour.
 GROUP_FRAMES = 8
@@ -47,8 +45,14 @@ def key_of(before: np.uint64, word: np.uint64, after: np.uint64, slot: int) -> i
 
 
 @inner_kernel
+def tag_of(key: int, directory_bits: int, low_bits: int) -> int:
+    """In its place in a posting, above the frame's bits."""
+    return key << directory_bits & (1 << KEY_BITS) - (1 << low_bits)
+
+
+@inner_kernel
 def bands_around(key: int) -> np.uint64:
-    """A mask of the key's bands and their neighbours."""
+    """A mask of the three bytes of a word that have the key's bands most nearly in their middle."""
     return _AROUND[np.uint64(key >> (KEY_BITS - SLOT_BITS))]
 
 
@@ -88,18 +92,30 @@ def _frailties(contrasts: np.ndarray) -> np.ndarray:
     return frailties
 
 
+def frame_bits(frames: int) -> int:
+    """How many of a posting's bits hold the frame, in a table of so many."""
+    return max((frames - 1).bit_length(), LEAST_FRAME_BITS)
+
+
 def build_table(words: np.ndarray, keyed: np.ndarray, grain: int) -> tuple[np.ndarray, np.ndarray]:
     """The directory and the postings, both uint32. An entry of the directory leads to 4 to 8 postings on average."""
     count = int(np.bitwise_count(keyed).sum())
-    bits = min(max(count.bit_length() - 3, 12), KEY_BITS - TAG_BITS)
+    low_bits = frame_bits(len(words))
+    bits = min(max(count.bit_length() - 3, 12), low_bits)
     directory, postings = np.zeros((1 << bits) + 1, np.uint32), np.zeros(count + SPARE_POSTINGS, np.uint32)
-    _deal(words, keyed, grain, bits, directory, postings)
+    _deal(words, keyed, grain, bits, low_bits, directory, postings)
     return directory, postings
 
 
 @kernel
 def _deal(
-    words: np.ndarray, keyed: np.ndarray, grain: int, bits: int, directory: np.ndarray, postings: np.ndarray
+    words: np.ndarray,
+    keyed: np.ndarray,
+    grain: int,
+    bits: int,
+    low_bits: int,
+    directory: np.ndarray,
+    postings: np.ndarray,
 ) -> None:
     """A counting sort into the directory's buckets, then a sort within each."""
     for counting in (True, False):
@@ -110,8 +126,7 @@ def _deal(
                     bucket = key >> (KEY_BITS - bits)
                     directory[bucket] += 1 if counting else -1
                     if not counting:
-                        tag = key >> (KEY_BITS - bits - TAG_BITS) & ((1 << TAG_BITS) - 1)
-                        postings[directory[bucket]] = tag << FRAME_BITS | frame
+                        postings[directory[bucket]] = tag_of(key, bits, low_bits) | frame
         for bucket in range(1, len(directory)):
             if counting:
                 directory[bucket] += directory[bucket - 1]
@@ -140,5 +155,5 @@ def keyed_frames(directory: np.ndarray, postings: np.ndarray, frames: int) -> np
     keyed = np.zeros(frames, np.uint16)
     bounds = directory[:: (len(directory) - 1) // SLOTS]
     for slot in range(SLOTS):
-        keyed[postings[bounds[slot] : bounds[slot + 1]] & (MAX_FRAMES - 1)] |= 1 << slot
+        keyed[postings[bounds[slot] : bounds[slot + 1]] & (1 << frame_bits(frames)) - 1] |= 1 << slot
     return keyed

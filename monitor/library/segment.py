@@ -14,12 +14,12 @@ import numpy as np
 
 from monitor.errors import MonitorError
 from monitor.library import checked
-from monitor.library.keys import MAX_FRAMES, SPARE_POSTINGS, build_table, keyed_frames
+from monitor.library.keys import MOST_FRAME_BITS, SPARE_POSTINGS, build_table, frame_bits, keyed_frames
 from monitor.library.manifest import DamagedIndex
 from monitor.library.prints import WORD, Print
 
 GUARD = 64  # empty frames at both ends, so that the search may read around any frame without checking bounds
-CAPACITY = MAX_FRAMES - 2 * GUARD
+CAPACITY = (1 << MOST_FRAME_BITS) - 2 * GUARD
 SUFFIX = ".npy"
 SMALL_BYTES = 8 << 20  # a file up to this size is checked at each opening, and held in memory, safe from later damage
 
@@ -41,26 +41,23 @@ class Segment:
 
     @classmethod
     def of(cls, prints: Sequence[Print], grain: int) -> "Segment":
-        starts = np.cumsum([GUARD, *(len(each.frames) for each in prints)], dtype=np.int64)
+        """In memory alone."""
+        arrays = {array: np.concatenate(parts) for array, parts in _parts(prints).items()}
+        arrays["frames"].flags.writeable = False  # as mapped ones are
+        directory, postings = _table(arrays["frames"], prints, grain)
+        return cls(secrets.token_hex(8), directory=directory, postings=postings, **arrays)
 
-        def joined(parts: list[np.ndarray]) -> np.ndarray:
-            whole = np.zeros((starts[-1] + GUARD, *parts[0].shape[1:]), parts[0].dtype)
-            for start, part in zip(starts, parts, strict=False):
-                whole[start : start + len(part)] = part
-            return whole
-
-        frames = joined([each.frames for each in prints])
-        return cls(
-            secrets.token_hex(8),
-            frames,
-            joined([each.cores for each in prints]),
-            starts,
-            np.concatenate([each.values for each in prints]),
-            np.cumsum([0, *(len(each.values) for each in prints)], dtype=np.int64),
-            *build_table(frames[:, WORD], joined([each.keyed for each in prints]), grain),
-            np.concatenate([each.tracks for each in prints]),
-            np.cumsum([0, *(len(each.tracks) for each in prints)], dtype=np.int64),
-        )
+    @staticmethod
+    def write(index: Path, prints: Sequence[Print], grain: int) -> tuple[str, list[int]]:
+        """Make one on disk, with only its table in memory. Gives its name and its checksums."""
+        name = secrets.token_hex(8)
+        paths = {array: index / file for array, file in zip(_ARRAYS, _files(name, len(_ARRAYS)), strict=True)}
+        for array, parts in _parts(prints).items():
+            _write(paths[array], parts)
+        directory, postings = _table(_mapped(paths["frames"]), prints, grain)
+        _write(paths["directory"], [directory])
+        _write(paths["postings"], [postings])
+        return name, [_checksum(path) for path in paths.values()]
 
     @classmethod
     def load(cls, index: Path, name: str, checksums: Sequence[int] | None) -> "Segment":
@@ -89,18 +86,9 @@ class Segment:
         sums = dict(zip(_files(name, len(checksums)), checksums, strict=True))
         return not checked.failing(index, name, sums, lambda file: _checksum(index / file) == sums[file])
 
-    def save(self, index: Path) -> list[int]:
-        """Gives the checksums."""
-        files = _files(self.name, len(_ARRAYS))
-        for array, filename in zip(_ARRAYS, files, strict=True):
-            with open(index / filename, "wb") as file:
-                np.save(file, getattr(self, array))
-                file.flush()
-                os.fsync(file.fileno())
-        return [_checksum(index / file) for file in files]
-
     def _is_in_bounds(self) -> bool:
-        count, places = len(self.frames), self.postings[:-SPARE_POSTINGS] & (MAX_FRAMES - 1)
+        count = len(self.frames)
+        places = self.postings[:-SPARE_POSTINGS] & (1 << frame_bits(count)) - 1
         return bool(
             (self.frames.shape, self.cores.shape) == ((count, 2), (count,))
             and (self.starts[0], self.starts[-1], self.value_starts[0]) == (GUARD, count - GUARD, 0)
@@ -132,6 +120,44 @@ class Segment:
 
 _ARRAYS = [each.name for each in fields(Segment)][1:]
 _FORMAT_1_ARRAYS = _ARRAYS.index("tracks")
+
+
+def _parts(prints: Sequence[Print]) -> dict[str, list[np.ndarray]]:
+    """The pieces of each array but the table's."""
+
+    def starts(first: int, parts: list[np.ndarray]) -> list[np.ndarray]:
+        return [np.cumsum([first, *map(len, parts)], dtype=np.int64)]
+
+    frames, values, tracks = ([getattr(each, name) for each in prints] for name in ("frames", "values", "tracks"))
+    return {
+        "frames": _guarded(frames),
+        "cores": _guarded([each.cores for each in prints]),
+        "starts": starts(GUARD, frames),
+        "values": values,
+        "value_starts": starts(0, values),
+        "tracks": tracks,
+        "track_starts": starts(0, tracks),
+    }
+
+
+def _guarded(parts: list[np.ndarray]) -> list[np.ndarray]:
+    guard = np.zeros((GUARD, *parts[0].shape[1:]), parts[0].dtype)
+    return [guard, *parts, guard]
+
+
+def _table(frames: np.ndarray, prints: Sequence[Print], grain: int) -> tuple[np.ndarray, np.ndarray]:
+    return build_table(frames[:, WORD], np.concatenate(_guarded([each.keyed for each in prints])), grain)
+
+
+def _write(path: Path, parts: list[np.ndarray]) -> None:
+    """The file that `np.save` would make of their concatenation."""
+    header = np.lib.format.header_data_from_array_1_0(np.concatenate([part[:0] for part in parts]))
+    with open(path, "wb") as file:
+        np.lib.format.write_array_header_1_0(file, header | {"shape": (sum(map(len, parts)), *parts[0].shape[1:])})
+        for part in parts:
+            file.write(np.ascontiguousarray(part, header["descr"]).data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _files(name: str, count: int) -> list[str]:

@@ -21,7 +21,8 @@ _SEGMENT_FILE = re.compile(r"([0-9a-f]{16})\.(\w+\.npy|checked)")
 ABSORB_RATIO = 2
 ALWAYS_ABSORB = 200_000  # frames that merge within a few hundredths of a second
 LARGE_S = 5 * 3600  # from here on, short references have segments of their own, which songs do not dilute
-MOST_VALUE_BYTES = 400 << 20  # with full frames, what bounds the memory of a build
+MOST_FRAMES, MOST_VALUE_BYTES = 1 << 24, 400 << 20  # what a build holds in memory before it writes
+LARGE_FRAMES = 1 << 21  # segments of so many, about 19 hours, are joined into one when an update ends
 
 
 @contextmanager
@@ -50,7 +51,7 @@ def _owner_of(filename: str) -> str | None:
 
 
 class Writer:
-    """Collects changes to a locked index. They take effect at `commit`, or sooner when a segment fills up."""
+    """Collects changes to a locked index. They take effect at `commit`, or sooner when memory fills up."""
 
     def __init__(self, index: Path, manifest: Manifest, method: Method) -> None:
         self.manifest, self.method = manifest, method
@@ -61,25 +62,35 @@ class Writer:
 
     def add(self, reference: Reference, print_: Print, sound: bytes = b"") -> None:
         """Add a reference, or replace the one of that name."""
-        if self._frames + len(print_.frames) > CAPACITY or self._value_bytes > MOST_VALUE_BYTES:
-            self.commit()
+        if self._frames + len(print_.frames) > MOST_FRAMES or self._value_bytes > MOST_VALUE_BYTES:
+            self._write_pending()
         if sound:
             save_sound(self._index, sound)
         self.references.pop(reference.name, None)
         self._hold(reference, print_)
 
     def commit(self) -> None:
+        self._write_pending()
+        self._join_large()
+
+    def _write_pending(self) -> None:
         is_large = (
             sum(each.seconds for each in (*self.references.values(), *(each for each, _ in self._pending))) > LARGE_S
         )
         self._absorb(is_large)
         for kind in (False, True):
             if chosen := [each for each in self._pending if (is_large and each[0].is_short) == kind]:
-                segment = Segment.of([print_ for _, print_ in chosen], self.method.grain)
-                self.manifest.checksums[segment.name] = segment.save(self._index)
-                for place, (reference, _) in enumerate(chosen):
-                    self.references[reference.name] = reference._replace(segment=segment.name, place=place)
+                self._write(chosen)
         self._pending, self._frames, self._value_bytes = [], 0, 0
+        self._publish()
+
+    def _write(self, members: list[tuple[Reference, Print]]) -> None:
+        name, checksums = Segment.write(self._index, [print_ for _, print_ in members], self.method.grain)
+        self.manifest.checksums[name] = checksums
+        for place, (reference, _) in enumerate(members):
+            self.references[reference.name] = reference._replace(segment=name, place=place)
+
+    def _publish(self) -> None:
         self.manifest.references = sorted(self.references.values())
         sums = self.manifest.checksums
         self.manifest.checksums = {name: sums[name] for name in self.manifest.segment_names() if name in sums}
@@ -93,19 +104,35 @@ class Writer:
 
     def _absorb(self, is_large: bool) -> None:
         """Move into the new segment what is left in small ones, and in ones whose references are mostly gone."""
+        for segment, members, alive in self._stored():
+            small = bool(self._pending) and alive <= max(ALWAYS_ABSORB, ABSORB_RATIO * self._frames)
+            fits = self._frames + alive <= MOST_FRAMES and self._value_bytes + segment.values.nbytes <= MOST_VALUE_BYTES
+            is_mixed = is_large and len({reference.is_short for reference in members}) > 1
+            if fits and (small or is_mixed or 2 * alive < segment.starts[-1] - segment.starts[0]):
+                for reference in members:
+                    self._hold(reference, segment.print_at(reference.place))
+
+    def _join_large(self) -> None:
+        """From file to file, the smallest first, as many of a kind as one segment can number."""
+        for kind in (False, True):
+            chosen, frames = [], 0
+            for segment, members, alive in self._stored():
+                is_of_kind = all(reference.is_short for reference in members) == kind
+                if is_of_kind and alive >= LARGE_FRAMES and (frames := frames + alive) <= CAPACITY:
+                    chosen.append((segment, members))
+            if len(chosen) > 1:
+                self._write([(each, segment.print_at(each.place)) for segment, members in chosen for each in members])
+                self._publish()
+
+    def _stored(self) -> Iterator[tuple[Segment, list[Reference], int]]:
+        """Each segment, the smallest first, with its references and the number of their frames."""
         members: dict[str, list[Reference]] = {}
         for reference in self.references.values():
             members.setdefault(reference.segment, []).append(reference)
         segments = (Segment.load(self._index, name, self.manifest.checksums.get(name)) for name in members)
         for segment in sorted(segments, key=lambda each: len(each.frames)):
             places = [reference.place for reference in members[segment.name]]
-            alive = int((segment.starts[1:] - segment.starts[:-1])[places].sum())
-            small = bool(self._pending) and alive <= max(ALWAYS_ABSORB, ABSORB_RATIO * self._frames)
-            fits = self._frames + alive <= CAPACITY and self._value_bytes + segment.values.nbytes <= MOST_VALUE_BYTES
-            is_mixed = is_large and len({reference.is_short for reference in members[segment.name]}) > 1
-            if fits and (small or is_mixed or 2 * alive < segment.starts[-1] - segment.starts[0]):
-                for reference in members[segment.name]:
-                    self._hold(reference, segment.print_at(reference.place))
+            yield segment, members[segment.name], int((segment.starts[1:] - segment.starts[:-1])[places].sum())
 
     def _sweep(self) -> None:
         """Delete segments and sounds that are no longer listed. A mapped segment stays readable."""

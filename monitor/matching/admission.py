@@ -8,6 +8,7 @@ import numpy as np
 from monitor.library.library import Library
 from monitor.matching.claim import Claim
 from monitor.matching.hearing import Hearing
+from monitor.matching.looks import BITS, FOREGROUND_BITS
 from monitor.matching.scanner import Candidate
 from monitor.waveform.comparison import FRAME_S
 
@@ -69,7 +70,7 @@ def refusal(hearing: Hearing, least_s: float, strictness: float) -> Refusal | No
     if nominee.from_start and look.by == "phase":  # chance seldom keeps step with an opening for long
         more /= max(nominee.end - nominee.start, 1) ** 1.5
     least_level = bar.least_level
-    if look.by == "phase" and look.level < least_level and _is_worn(look.counts.sum(axis=1)):
+    if look.by == "phase" and look.level < least_level and _is_worn(look.counts.sum(axis=0)):
         least_level, more = WORN.least_level, max(more, WORN.evidence)
     if look.by == "magnitude" and reference.sound_end - reference.sound_start < PHRASE_S:
         least_level = bar.exact_level
@@ -77,11 +78,11 @@ def refusal(hearing: Hearing, least_s: float, strictness: float) -> Refusal | No
         return Refusal.TOO_WEAK if look.by == "fingerprint" else Refusal.UNLIKE
     _, bits, _, foreground = look.totals
     since = look.between(min(look.runs[0].first, round(nominee.ref_start / FRAME_S)), look.end)
-    if foreground < LEAST_INTACT * since.counts[3].sum():
+    if foreground < LEAST_INTACT * since.counts[:, FOREGROUND_BITS].sum():
         return Refusal.BED_ONLY
     if foreground < LEAST_FOREGROUND * bits:
         least_s = max(least_s, min(BACKGROUND_S, SHORT_SHARE * (reference.sound_end - reference.sound_start)))
-    return Refusal.TOO_BRIEF if FRAME_S * np.count_nonzero(look.intact * look.counts[1]) < least_s else None
+    return Refusal.TOO_BRIEF if FRAME_S * np.count_nonzero(look.intact * look.counts[:, BITS]) < least_s else None
 
 
 def _is_worn(counts: np.ndarray) -> bool:

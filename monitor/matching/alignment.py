@@ -15,6 +15,8 @@ from monitor.matching.rules import Rules
 
 NUDGE = 0.6  # stream frames by which a fit moves either end of a track: just enough to reach other frames
 FIT_ROUNDS = 3
+FRACTION_BITS = 24  # of a place in fixed point, which leaves room for centuries of stream
+ONE = 1 << FRACTION_BITS
 SAME_LINE, SAME_PITCH = 2.0, 1  # stream frames and variants within which two tracks of a reference are one
 
 
@@ -34,11 +36,11 @@ def agreement(difference: np.uint64, mask: np.uint64) -> tuple[int, int]:
 def sweep(frames: np.ndarray, ring: np.ndarray, offset: float, slope: float, first: int, end: int) -> tuple[int, int]:
     """The balance and the bits of the frames from `first` up to `end`, along one line."""
     differing = bits = 0
-    at = offset + slope * first
+    at, pace, last = np.int64((offset + slope * first + 0.5) * ONE), np.int64(slope * ONE), len(ring) - 1
     for frame in range(np.uint64(first), np.uint64(max(first, end))):
-        differing += popcount((word_at(ring, at) ^ frames[frame, WORD]) & frames[frame, MASK])
+        differing += popcount((ring[np.uint64(at >> FRACTION_BITS & last)] ^ frames[frame, WORD]) & frames[frame, MASK])
         bits += popcount(frames[frame, MASK])
-        at += slope
+        at += pace
     return bits - 2 * differing, bits
 
 

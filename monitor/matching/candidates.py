@@ -39,7 +39,9 @@ def review(track: Track, history: np.ndarray, rules: Rules, state: State, tracks
     if track.evidence > track.best:
         track.best, track.patience = track.evidence, state.now + int(PATIENCE_S * rules.stride / rules.frame_s)
     if track.evidence >= max(track.needed, track.refused):
-        track.stage, state.news = NOMINATED, True
+        is_due = track.next - track.first >= track.least_frames or track.next == track.length
+        if is_due or track.first == track.opening:
+            track.stage, state.news = NOMINATED, True
     elif track.evidence < HOPELESS * track.needed or track.next == track.length or state.now > track.patience:
         track.stage = FREE
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from monitor.audio.conditioner import Conditioner
 from monitor.events.event import Event
+from monitor.fingerprints.registry import DEFAULT_METHOD
 from monitor.library.library import Library
 from monitor.matching.explain import NearMiss
 from monitor.matching.matcher import Matcher
@@ -57,8 +58,8 @@ class Detector:
         self._method = method = library.method
         self._stream, self._rate, self._step_s = stream, sample_rate, step
         self._matcher = Matcher(library, step, max_shift / 100, sensitivity, grace, explain)
-        self._conditioner = Conditioner(sample_rate, method.rate)
-        self._for_looks = None if method.rate == RATE else Conditioner(sample_rate, RATE)
+        self._conditioner = Conditioner(sample_rate, method.rate, rough=method.name == DEFAULT_METHOD)
+        self._for_looks = None if method.rate == RATE else Conditioner(sample_rate, RATE, rough=True)
         self._extractor = method.words(max_shift / 100)
         self._held: list[np.ndarray] = []  # conditioned samples that complete no step yet
         self._taken = 0  # samples at the stream's rate

@@ -9,6 +9,7 @@ from monitor.waveform.agreement import smoothed
 CLEAR, CLEAR_FRAMES, BACKGROUND_WEIGHT = 0.68, 5, 0.1
 CONTEXT = 64  # clear frames to either side of a doubt, from which a look learns the channel
 LEAST_ABSENT_BITS = 1000
+_SURPLUS = np.outer([BACKGROUND_WEIGHT, 1], [1, -CLEAR]).reshape(-1)  # over a clear balance, from the four counts
 
 
 def doubtful(bits: Bits, first: int, chance: float) -> slice:
@@ -32,8 +33,7 @@ def doubtful(bits: Bits, first: int, chance: float) -> slice:
 
 
 def is_clear(bits: Bits) -> np.ndarray:
-    balance = bits.foreground_balance + BACKGROUND_WEIGHT * bits.balance
-    return smoothed(balance - CLEAR * (bits.foreground_bits + BACKGROUND_WEIGHT * bits.bits), CLEAR_FRAMES) > 0
+    return smoothed(bits.counts @ _SURPLUS, CLEAR_FRAMES) > 0
 
 
 def _is_absent(balance: np.ndarray, bits: np.ndarray, chance: float) -> bool:

@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monitor.jit import kernel
 from monitor.library.library import Library
 from monitor.library.prints import MASK, WORD
 from monitor.matching.aired import Aired
 from monitor.matching.doubt import CONTEXT, doubtful, is_clear
-from monitor.matching.looks import Bits, Look, Run, glance, look_closely, vouched
+from monitor.matching.looks import BALANCE, BITS, Bits, Look, Run, glance, look_closely, vouched
+from monitor.matching.records import ROW
 from monitor.matching.scanner import HISTORY_S, Candidate, Progress
 from monitor.waveform.comparison import FRAME_S
 
@@ -62,7 +64,7 @@ class Hearing:
         self.library, self.method, self.nominee = library, library.method, nominee
         self.reference = library.references[nominee.reference]
         self.serial, self.followed = 0, True
-        self._aired, self._progress, self._rows = aired, traced, traced.rows
+        self._aired, self._progress, self._rows = aired, traced, np.frombuffer(traced.rows.tobytes(), ROW)
         self._sound = library.sound(self.reference)
         self._opening = math.ceil(self.reference.sound_start / FRAME_S)
         self._closing = math.floor(self.reference.sound_end / FRAME_S) + 1
@@ -84,8 +86,8 @@ class Hearing:
         self.serial, self._judged = serial, None
 
     def extend(self, progress: Progress) -> None:
-        rows = np.concatenate([self._rows.view(np.uint8), progress.rows.view(np.uint8)])  # records join slowly
-        self._rows, self._progress = rows.view(self._rows.dtype), progress
+        rows = self._rows.tobytes() + progress.rows.tobytes()  # numpy joins records slowly
+        self._rows, self._progress = np.frombuffer(rows, ROW), progress
 
     def look(self, *, thorough: bool) -> None:
         """Judge all that has aired since the last look. Unless `thorough`, clear fingerprints are believed."""
@@ -144,7 +146,7 @@ class Hearing:
 
     def score(self) -> np.ndarray:
         """The balance and the bits of what aired."""
-        totals = np.sum([look.totals for look in self._judge()[0]], axis=0)
+        totals = sum((look.totals for look in self._judge()[0]), np.zeros(4))
         return totals[2:] + SCORE_MASK_WEIGHT * totals[:2]
 
     def explained(self, times: np.ndarray) -> np.ndarray:
@@ -194,10 +196,10 @@ class Hearing:
 
     def _end(self) -> int:
         """The frame after the last one that has aired."""
-        last, method = self._rows[-1], self.method
-        ref_s = int(last["frame"]) * method.frame_s + method.span_s / 2
+        (at, _, frame, *_), method = self._rows.item(-1), self.method
+        ref_s = frame * method.frame_s + method.span_s / 2
         if self._progress.over:
-            ref_s += (self._aired.now_s - float(last["at"]) * method.hop_s - method.span_s / 2) * self._progress.tempo
+            ref_s += (self._aired.now_s - at * method.hop_s - method.span_s / 2) * self._progress.tempo
         return min(int(ref_s / FRAME_S) + 1, self._closing)
 
     def _bits(self, first: int, end: int) -> Bits:
@@ -220,7 +222,7 @@ class Hearing:
             if frames.start < frames.stop:
                 look = look.with_closer(self._look_closely(bits.during(frames)), CONTEXT // 2)
         if look.totals[1] > 0:
-            self._usual = min(max(float(bits.agreements() @ (look.intact * bits.bits) / look.totals[1]), 0.05), 0.95)
+            self._usual = min(max(float(bits.agreements @ (look.intact * bits.bits) / look.totals[1]), 0.05), 0.95)
             self._explained = float(look.explained @ bits.bits / look.totals[1])
         self._judged = None
         return look
@@ -229,7 +231,7 @@ class Hearing:
         if self._sound is None or not bits.bits.any():
             return self._glance(bits)
         chance, pitch = self.method.chance, 1.0 if self.nominee.unshifted and not self.serial else self.pitch
-        strong = _best_evidence(bits) > STRONG * chance
+        strong = _best_evidence(bits.counts) > STRONG * chance
         return look_closely(bits, self._aired, self._usual, chance, self._sound, pitch, stretched=strong)
 
     def _looks_during(self, start_s: float, end_s: float) -> Iterator[Look]:
@@ -264,11 +266,16 @@ def _joined(looks: list[Look]) -> list[Run]:
     return joined
 
 
-def _best_evidence(bits: Bits) -> float:
+@kernel
+def _best_evidence(counts: np.ndarray) -> float:
     """Of the stretches that begin or end where the frames do."""
-    balance, count = bits.balance.cumsum(), bits.bits.cumsum()
-    early, late = balance / np.sqrt(count + 1), (balance[-1] - balance) / np.sqrt(count[-1] - count + 1)
-    return float(max(early.max(), late.max()))
+    best = early = late = 0.0
+    early_bits = late_bits = 1.0
+    for n in range(len(counts)):
+        early, early_bits = early + counts[n, BALANCE], early_bits + counts[n, BITS]
+        late, late_bits = late + counts[-1 - n, BALANCE], late_bits + counts[-1 - n, BITS]
+        best = max(best, early / np.sqrt(early_bits), late / np.sqrt(late_bits))
+    return best
 
 
 def _likeness(frames: np.ndarray, others: np.ndarray) -> float:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.fingerprints.method import Method
-from monitor.jit import kernel
+from monitor.jit import fast_kernel, kernel
 from monitor.library.prints import MASK_BITS
 from monitor.matching.aired import Aired
 from monitor.waveform.agreement import Agreement, smoothed
 from monitor.waveform.comparison import FRAME_S, MARGIN, Comparison, Measure, Placing, compare, intact_frames
-from monitor.waveform.paths import runs
+from monitor.waveform.paths import edges_of, runs
 from monitor.waveform.sound import RATE, Sound
 from monitor.waveform.spectra import HOP
 
@@ -32,6 +32,8 @@ FOREGROUND_WEIGHT, FULL_FOREGROUND_BITS, QUIET_WEIGHT = 2, 8, 0.3
 DISTURBED = 0.55  # the share of its usual agreement that a frame may sink to at no cost
 FRAME_VARIANCE = 0.08  # of a frame's agreement, by chance
 
+BALANCE, BITS, FOREGROUND_BALANCE, FOREGROUND_BITS = range(4)
+
 
 class Bits(NamedTuple):
     """A track's rows, spread over the frames of the second look. Frame `n` has its middle at `n * FRAME_S`."""
@@ -39,21 +41,24 @@ class Bits(NamedTuple):
     first: int
     times: np.ndarray
     """Of each frame's middle, in the stream."""
-    balance: np.ndarray
-    bits: np.ndarray
-    foreground_balance: np.ndarray
-    foreground_bits: np.ndarray
+    agreements: np.ndarray
+    counts: np.ndarray
+    """(frames, 4): the balance and the bits, and the same of the foreground."""
 
     @classmethod
     def from_rows(cls, rows: np.ndarray, method: Method, tempo: float, first: int, end: int) -> "Bits":
         return cls(first, *_spread(rows, method.frame_s, method.hop_s, method.span_s / 2, tempo, first, end))
 
     def during(self, frames: slice) -> "Bits":
-        return Bits(self.first + frames.start, *(each[frames] for each in self[1:]))
+        return Bits(self.first + frames.start, self.times[frames], self.agreements[frames], self.counts[frames])
 
-    def agreements(self) -> np.ndarray:
-        balance = self.balance + FOREGROUND_WEIGHT * self.foreground_balance
-        return balance / (self.bits + FOREGROUND_WEIGHT * self.foreground_bits + 1e-6)
+    @property
+    def balance(self) -> np.ndarray:
+        return self.counts[:, BALANCE]
+
+    @property
+    def bits(self) -> np.ndarray:
+        return self.counts[:, BITS]
 
 
 class Run(NamedTuple):
@@ -82,7 +87,7 @@ class Look:
     power: np.ndarray
     """Of what aired; not a number where the audio was not looked at."""
     counts: np.ndarray
-    """(4, frames): the last four fields of `Bits`."""
+    """As in `Bits`."""
 
     @property
     def end(self) -> int:
@@ -90,8 +95,10 @@ class Look:
 
     def between(self, first: int, end: int) -> "Look":
         part = slice(max(first - self.first, 0), max(end - self.first, 0))
-        arrays = ("times", "intact", "explained", "background", "power", "counts")
-        return replace(self, first=self.first + part.start, **{name: getattr(self, name)[..., part] for name in arrays})
+        if not part.start and end >= self.end:
+            return self
+        arrays = self.times, self.intact, self.explained, self.background, self.power, self.counts
+        return Look(self.first + part.start, self.by, self.level, *(each[part] for each in arrays))
 
     def with_closer(self, closer: "Look", margin: int) -> "Look":
         """With some frames judged anew. Intact ones within a margin of the closer look's ends stay so."""
@@ -112,33 +119,47 @@ class Look:
     @cached_property
     def totals(self) -> np.ndarray:
         """The sums of `counts` over the intact frames."""
-        return self.counts @ self.intact
+        return self.intact @ self.counts
 
     @cached_property
     def slope(self) -> np.ndarray:
         """The two sums whose ratio is the tempo, by least squares within each run."""
         sums = np.zeros(2)
         for run in self.runs:
-            own = (np.arange(run.end - run.first) - (run.end - run.first - 1) / 2) * FRAME_S
+            own = np.arange((run.first - run.end + 1) / 2, (run.end - run.first) / 2) * FRAME_S
             sums += own @ own, own @ self.times[run.first - self.first : run.end - self.first]
         return sums
 
 
 def glance(bits: Bits, aired: Aired, usual: float, chance: float, explained: float) -> Look:
     """`usual` is the track's agreement where it airs, and `explained` how much of the sound it accounts for there."""
-    heard, values = aired.heard(bits.times, FRAME_S), bits.agreements() / (DISTURBED * usual)
-    loudness = QUIET_WEIGHT + (1 - QUIET_WEIGHT) * np.minimum(bits.foreground_bits / FULL_FOREGROUND_BITS, 1)
-    weights, nothing = loudness * bits.bits / MASK_BITS, np.zeros(len(values))
+    heard = aired.heard(bits.times, FRAME_S)
+    values, weights, shares, nothing, unknown = _at_a_glance(bits.agreements, bits.counts, usual, explained)
     variance = FRAME_VARIANCE * chance**2 * (1 - usual**2) / (DISTURBED * usual) ** 2
-    agreement = Agreement(values.clip(-1, 1), weights, variance, usual, explained * (bits.bits > 0), nothing)
+    agreement = Agreement(values, weights, variance, usual, shares, nothing)
     judged = Comparison("fingerprint", nothing, intact_frames(agreement, heard), agreement)
-    return _look_of(judged, bits, bits.times, heard, nothing + np.nan, chance)
+    return _look_of(judged, bits, bits.times, heard, unknown, chance)
+
+
+@kernel
+def _at_a_glance(agreements: np.ndarray, counts: np.ndarray, usual: float, explained: float) -> np.ndarray:
+    """(5, frames): values, weights, the shares explained, zeros, and no numbers."""
+    out = np.zeros((5, len(counts)), np.float32)
+    for n in range(len(counts)):
+        loudness = QUIET_WEIGHT + (1 - QUIET_WEIGHT) * min(counts[n, FOREGROUND_BITS] / FULL_FOREGROUND_BITS, 1)
+        out[0, n] = min(max(agreements[n] / (DISTURBED * usual), -1), 1)
+        out[1, n], out[2, n], out[4, n] = (
+            loudness * counts[n, BITS] / MASK_BITS,
+            explained * (counts[n, BITS] > 0),
+            np.nan,
+        )
+    return out
 
 
 def vouched(bits: Bits, clear: np.ndarray, like: Look, explained: float) -> Look:
     """Frames whose fingerprints leave no doubt, in a track that an earlier look has judged."""
     nothing = np.zeros(len(clear))
-    figures = bits.times, clear, explained * clear, nothing, nothing + np.nan, np.array(bits[2:])
+    figures = bits.times, clear, explained * clear, nothing, nothing + np.nan, bits.counts
     return Look(bits.first, like.by, like.level, *figures)
 
 
@@ -148,45 +169,75 @@ def look_closely(
     """Without `stretched`, only the same waveform at the same speed counts."""
     origin, heard = int(bits.times[0] * RATE) - MARGIN, aired.heard(bits.times, FRAME_S)
     samples = aired.samples(origin, int(bits.times.max() * RATE) + MARGIN)
-    around = smoothed(bits.agreements() * heard, TRUST_FRAMES)
-    trust = np.square((around / max(usual, around.max() / 2)).clip(0.03, 1), dtype=np.float32) * heard
-    typical = float(trust @ (bits.balance / MASK_BITS) / (trust.sum() + 1e-9))
+    trust, typical = _trust(bits.agreements, bits.counts, heard, usual)
     placing = Placing(bits.first, bits.times * RATE - origin, trust, heard, pitch, typical)
     judged = compare(sound, samples, placing, stretched=stretched) if heard.any() else None
     if judged is None:
-        nothing = np.zeros(len(heard))
+        nothing = np.zeros(len(heard), np.float32)
         judged = Comparison("phase", placing.middles, nothing > 0, Agreement(nothing, nothing, 0, 0, nothing, nothing))
-    hops = samples[: len(samples) // HOP * HOP].reshape(-1, HOP)
-    power = np.einsum("fn,fn->f", hops, hops)[(judged.middles // HOP).astype(int).clip(0, len(hops) - 1)]
-    return _look_of(judged, bits, (judged.middles + origin) / RATE, heard, power, chance)
+    return _look_of(judged, bits, (judged.middles + origin) / RATE, heard, _powers(samples, judged.middles), chance)
+
+
+@fast_kernel
+def _trust(agreements: np.ndarray, counts: np.ndarray, heard: np.ndarray, usual: float) -> tuple[np.ndarray, float]:
+    """How well the fingerprints agree around each frame, from 0 to 1, and their agreement where they do."""
+    trust, total, count = np.empty(len(heard), np.float32), 0.0, 1e-9
+    for n in range(len(heard)):
+        trust[n] = agreements[n] * heard[n]
+    around = smoothed(trust, TRUST_FRAMES)
+    for each in around:
+        usual = max(usual, each / 2)
+    for n in range(len(heard)):
+        trust[n] = min(max(around[n] / usual, 0.03), 1) ** 2 * heard[n]
+        total, count = total + trust[n] * counts[n, BALANCE] / MASK_BITS, count + trust[n]
+    return trust, total / count
+
+
+@fast_kernel
+def _powers(samples: np.ndarray, middles: np.ndarray) -> np.ndarray:
+    """Of the hop in which each middle lies."""
+    powers = np.empty(len(middles), np.float32)
+    for n in range(len(middles)):
+        hop, total = samples[min(max(int(middles[n] // HOP), 0), len(samples) // HOP - 1) * HOP :], np.float32(0)
+        for i in range(HOP):
+            total += hop[i] * hop[i]
+        powers[n] = total
+    return powers
 
 
 def _look_of(
     judged: Comparison, bits: Bits, times: np.ndarray, heard: np.ndarray, power: np.ndarray, chance: float
 ) -> Look:
-    """A run needs some evidence of its own. One that stops in a silence of the reference is cut back to its sound."""
     intact, agreement = judged.intact.copy(), judged.agreement
-    if judged.by == "phase" and agreement.level < STEADY_LEVEL:
-        _excuse_breaks(intact, np.array(bits[2:]), is_worn=agreement.level < WORN_LEVEL)
-    for first, end in runs(intact):
-        sounding = first + (agreement.weights[first:end] > SILENT).nonzero()[0]
-        count = bits.bits[first:end].sum()
-        if (count or first) and bits.balance[first:end].sum() <= LEAST_EVIDENCE * chance * count**0.5:
-            intact[first:end] = False
-        if first > 0:
-            intact[first : sounding[0] if len(sounding) else end] = False
-        if end < len(intact):
-            intact[sounding[-1] + 1 if len(sounding) else first : end] = False
-    intact &= heard
-    figures = times, intact, agreement.explained * intact, agreement.background, power, np.array(bits[2:])
+    if judged.by == "phase" and 0 < agreement.level < STEADY_LEVEL:
+        _excuse_breaks(intact, bits.counts, is_worn=agreement.level < WORN_LEVEL)
+    _trim_runs(intact, agreement.weights, bits.counts, heard, chance)
+    figures = times, intact, agreement.explained * intact, agreement.background, power, bits.counts
     return Look(bits.first, judged.by, agreement.level, *figures)
+
+
+@kernel
+def _trim_runs(intact: np.ndarray, weights: np.ndarray, counts: np.ndarray, heard: np.ndarray, chance: float) -> None:
+    """A run needs some evidence of its own. One that stops in a silence of the reference is cut back to its sound."""
+    edges = edges_of(intact)
+    for run in range(0, len(edges), 2):
+        first, end = edges[run], edges[run + 1]
+        balance, count, sound_first, sound_end = 0.0, 0.0, end, first
+        for n in range(first, end):
+            balance, count = balance + counts[n, BALANCE], count + counts[n, BITS]
+            if weights[n] > SILENT:
+                sound_first, sound_end = min(sound_first, n), n + 1
+        is_chance = (count > 0 or first > 0) and balance <= LEAST_EVIDENCE * chance * np.sqrt(count)
+        for n in range(first, end):
+            is_silent = (first > 0 and n < sound_first) or (end < len(intact) and n >= sound_end)
+            intact[n] = heard[n] and not (is_chance or is_silent)
 
 
 def _excuse_breaks(intact: np.ndarray, counts: np.ndarray, *, is_worn: bool) -> None:
     """A room can turn the phase of a held note, and a reference's own noise never airs. Neither is another word."""
-    usual = counts @ intact
+    usual = intact @ counts
     for first, end in runs(~intact) if usual[3] else ():
-        own = counts[:, first:end].sum(axis=1)
+        own = counts[first:end].sum(axis=0)
         is_echo = end - first <= ECHO_FRAMES and (own[::2] >= ECHO_SHARES * own[1::2] * usual[::2] / usual[1::2]).all()
         is_pause = is_worn and end - first <= PAUSE_FRAMES and own[3] <= PAUSE_SHARE * own[1] * usual[3] / usual[1]
         intact[first:end] = own[1] > 0 and (is_echo or is_pause)
@@ -195,15 +246,17 @@ def _excuse_breaks(intact: np.ndarray, counts: np.ndarray, *, is_worn: bool) -> 
 @kernel
 def _spread(
     rows: np.ndarray, frame_s: float, hop_s: float, middle_s: float, tempo: float, first: int, end: int
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each frame takes the nearest of some successive rows. Beyond them, the line goes on without evidence."""
-    spread = np.zeros((5, end - first))
+    times, agreements, counts = np.empty(end - first), np.zeros(end - first), np.zeros((end - first, 4))
     for n in range(end - first):
         ref_s = (first + n) * FRAME_S - middle_s
         nearest = round(ref_s / frame_s) - rows[0].frame
         row = rows[min(max(nearest, 0), len(rows) - 1)]
-        spread[0, n] = row.at * hop_s + middle_s + (ref_s - row.frame * frame_s) / tempo
+        times[n] = row.at * hop_s + middle_s + (ref_s - row.frame * frame_s) / tempo
         if 0 <= nearest < len(rows):
-            spread[1, n], spread[2, n] = row.balance, row.bits
-            spread[3, n], spread[4, n] = row.core_balance, row.core_bits
-    return spread
+            counts[n, BALANCE], counts[n, BITS] = row.balance, row.bits
+            counts[n, FOREGROUND_BALANCE], counts[n, FOREGROUND_BITS] = row.core_balance, row.core_bits
+            balance = row.balance + FOREGROUND_WEIGHT * row.core_balance
+            agreements[n] = balance / (row.bits + FOREGROUND_WEIGHT * row.core_bits + 1e-6)
+    return times, agreements, counts

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.jit import inner_kernel, popcount, prefetch
-from monitor.library.keys import FRAME_BITS, KEY_BITS, MAX_FRAMES, SLOT_BITS, SLOTS, TAG_BITS, bands_around, key_of
+from monitor.library.keys import KEY_BITS, SLOT_BITS, SLOTS, bands_around, key_of, tag_of
 from monitor.matching.records import Int32, Segment, dtype_of, table_at, words_at
 from monitor.matching.rules import Rules
-from monitor.matching.vectors import NARROW, WIDE, at_least, at_most, compare_frames, copy_labelled
+from monitor.matching.vectors import NARROW, WIDE, alike, below, compare_frames, put_bytes
 
 BATCH_FRAMES = 16
 
@@ -24,18 +24,22 @@ SPARSE_EVERY = (3, 9, 15)
 
 # The share of a tag's bits beyond the key that may differ. A bit more of key would lose twice as many true hits.
 DIFFERING, SHIFTED_DIFFERING, LEAST_SPARE_BITS = 0.43, 0.25, 4
+NEAREST, SHIFTED_NEAREST = 6, 4  # the most postings that one look-up considers
 
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.
 PROBE_BEFORE, PROBE_AFTER = 4, 3
 PROBE_AGREEMENT, NEAR_AGREEMENT = 0.13, 0.25
+SHIFTED_PROBE_AGREEMENT = 0.26  # for any other tempo or pitch, which is seldom faint too
 PREFETCH_HITS = 12
-SIXTEENTHS = 16  # of a stream frame: the unit of that spacing
+SIXTEENTHS = 16  # of a stream frame: the unit in which a key's frames are spaced
+
+# For each 8 flags, the numbers of those that are set, a byte each.
+_SET = np.array([sum(bit << 8 * n for n, bit in enumerate(b for b in range(8) if f >> b & 1)) for f in range(256)])
 
 
 class Lookup:
     key: int
-    bits: Int32
     context: Int32
     first: Int32
     end: Int32
@@ -55,11 +59,10 @@ LOOKUP, HIT = dtype_of(Lookup), dtype_of(Hit)
 
 class Scratch(NamedTuple):
     contexts: np.ndarray
-    """For each variant and frame of a batch, the 8 words that a probe compares."""
+    """For each variant and frame of a batch, the 8 words that a probe compares, each followed by a zero."""
     lookups: np.ndarray
     postings: np.ndarray
-    """Those that the keys lead to, each labelled in its upper half. From the top, that is the key's tag (8 bits), how
-    many bits may differ from it (8), and the number of the look-up (16)."""
+    """The frames that the keys lead to, each with the number of its look-up in the upper half."""
     hits: np.ndarray
     gathered: np.ndarray
 
@@ -68,9 +71,9 @@ def make_scratch(variants: int) -> tuple[np.ndarray, ...]:
     """The fields of a `Scratch`."""
     contexts, lookups = variants * BATCH_FRAMES, (variants // EVERY[1] + 3) * BATCH_FRAMES * SLOTS
     return (
-        np.empty(contexts * NARROW, np.uint64),
+        np.zeros(contexts * WIDE, np.uint64),
         np.empty(lookups, LOOKUP),
-        np.zeros(lookups * NARROW + PREFETCH_HITS, np.int64),
+        np.zeros((lookups + 1) * NARROW + PREFETCH_HITS, np.int64),
         np.empty(lookups, HIT),
         np.empty(WIDE, np.uint64),
     )
@@ -87,21 +90,20 @@ def cut_keys(history: np.ndarray, rules: Rules, first: int, end: int, shifted: b
     for variant in range(rules.variants) if shifted else range(rules.unshifted, rules.unshifted + 1):
         shift, words = abs(variant - rules.unshifted), history[variant]
         every = (SPARSE_EVERY if rules.sparse else EVERY)[(shift > 0) + (shift > NEAR_VARIANTS)]
-        bits, phase = SLOT_BITS + (rules.shifted_key_bits if shift else rules.key_bits), (first + variant) % every
+        phase = (first + variant) % every
         sped = round(unsped * rules.pitch_step ** (rules.unshifted - variant))
         for at in range(first, end):
             context = variant * BATCH_FRAMES + at - first
             apart = sped if at & 2 else unsped
             for n in range(NARROW):
                 near = at + ((n - PROBE_BEFORE) * apart + SIXTEENTHS // 2) // SIXTEENTHS
-                contexts[np.uint64(context * NARROW + n)] = words[np.uint64(near & ring)]
-            middle = np.uint64(context * NARROW + PROBE_BEFORE)
-            before, word, after = contexts[middle - np.uint64(1)], contexts[middle], contexts[middle + np.uint64(1)]
+                contexts[np.uint64(context * WIDE + 2 * n)] = words[np.uint64(near & ring)]
+            middle = np.uint64(context * WIDE + 2 * PROBE_BEFORE)
+            before, word, after = contexts[middle - np.uint64(2)], contexts[middle], contexts[middle + np.uint64(2)]
             slot = phase if word != before else SLOTS  # silence and tones stand still
             while slot < SLOTS:
                 lookup = lookups[np.uint64(count)]
-                lookup.key, lookup.bits, lookup.context = key_of(before, word, after, slot), bits, context
-                lookup.shifted = shift > 0
+                lookup.key, lookup.context, lookup.shifted = key_of(before, word, after, slot), context, shift > 0
                 count += 1
                 slot += every
             phase = phase + 1 if phase + 1 < every else 0
@@ -109,99 +111,101 @@ def cut_keys(history: np.ndarray, rules: Rules, first: int, end: int, shifted: b
 
 
 @inner_kernel
-def find_postings(segment: Segment, lookups: np.ndarray, found: np.ndarray, turn: int) -> int:
-    """Fill `found` with the segment's postings that have the keys. Returns how many.
+def find_postings(segment: Segment, rules: Rules, lookups: np.ndarray, found: np.ndarray, turn: int) -> int:
+    """Fill `found` with the frames that have the keys, and whose tags mostly agree beyond them. Returns how many.
 
-    Common sounds crowd into few keys. A key with more than `NARROW` postings is lengthened, and if it stays crowded, as
-    by many versions of one spot, each `turn` takes a different sample.
+    Common sounds crowd into few keys, so only the postings nearest in order are considered: those that agree longest.
+    If many agree throughout, as the versions of one spot do, each `turn` takes a different sample.
     """
     directory, postings, listed = table_at(segment.directory), table_at(segment.postings), segment.directory_bits
+    tags, frames = tag_of(-1, 0, segment.frame_bits), (1 << segment.frame_bits) - 1
+    as_is = NEAREST, *_tolerance(segment, rules.key_bits, DIFFERING)
+    shifted = SHIFTED_NEAREST, *_tolerance(segment, rules.shifted_key_bits, SHIFTED_DIFFERING)
     for lookup in lookups:
         prefetch(directory, lookup.key >> (KEY_BITS - listed))
     for lookup in lookups:
-        spare = max(listed - lookup.bits, 0)  # a short key spans several buckets
-        bucket = lookup.key >> (KEY_BITS - listed + spare) << spare
-        lookup.first, lookup.end = directory[np.uint64(bucket)], directory[np.uint64(bucket + (1 << spare))]
+        bucket = lookup.key >> (KEY_BITS - listed)
+        lookup.first, lookup.end = directory[np.uint64(bucket)], directory[np.uint64(bucket + 1)]
         prefetch(postings, lookup.first)
+        prefetch(postings, lookup.first + WIDE - 1)
     count = 0
     for n in range(len(lookups)):
         lookup = lookups[np.uint64(n)]
-        first, end, bits = lookup.first, lookup.end, lookup.bits - listed
-        tag = (lookup.key >> (KEY_BITS - listed - TAG_BITS) & ((1 << TAG_BITS) - 1)) << FRAME_BITS
-        while bits >= 0:
-            rest = (1 << (FRAME_BITS + max(TAG_BITS - bits, 0))) - 1
-            first, end = _between(postings, first, end, tag & ~rest, tag | rest)
-            bits = bits + 1 + (end - first > 3 * NARROW) if end - first > NARROW and bits < TAG_BITS else -1
-        if end - first > NARROW:
-            first += (turn + n) * NARROW % (end - first - NARROW + 1)
-        spare = listed + TAG_BITS - lookup.bits
-        tolerated = (
-            spare if spare < LEAST_SPARE_BITS else int(spare * (SHIFTED_DIFFERING if lookup.shifted else DIFFERING))
-        )
-        copy_labelled(postings, first, (tag >> FRAME_BITS) << 24 | max(tolerated, 0) << 16 | n, found, count)
-        count += int(min(end - first, NARROW))
-    return _sift(found, count)
-
-
-@inner_kernel
-def _sift(found: np.ndarray, count: int) -> int:
-    """Keep the postings whose tags mostly agree beyond the key, which saves reading their frames."""
-    kept = 0
+        first, end, tag = lookup.first, lookup.end, tag_of(lookup.key, listed, segment.frame_bits)
+        most, exact, tolerated = shifted if lookup.shifted else as_is
+        place = _first_from(postings, first, end, tag)
+        start = max(min(place - most // 2, end - most), first)
+        if (start + most < end) & (postings[np.uint64(start + most)] & tags == tag):
+            surplus = _first_from(postings, place, end, tag | frames) - place - most
+            start = place + min((turn + n) * most % max(surplus + most, 1), surplus)
+        chosen = alike(postings, start, tag, exact, tags, tolerated) & (1 << min(end - start, most)) - 1
+        put_bytes(found, count, _SET[np.uint64(chosen)], n << 32 | start)
+        count += popcount(np.uint64(chosen))
     for n in range(np.uint64(count)):
-        posting = found[n]
-        found[np.uint64(kept)] = posting
-        kept += popcount(np.uint64((posting >> FRAME_BITS ^ posting >> 56) & 0xFF)) <= posting >> 48 & 0xFF
-    return kept
+        place = found[n] & 0xFFFFFFFF
+        found[n] += (postings[np.uint64(place)] & frames) - place
+    return count
 
 
 @inner_kernel
-def _between(postings: np.ndarray, first: int, end: int, least: int, most: int) -> tuple[int, int]:
-    """The range of sorted postings whose values are from `least` to `most`."""
-    while end - first > 8 * WIDE:
+def _tolerance(segment: Segment, key_bits: int, share: float) -> tuple[int, int]:
+    """The mask of a tag's bits that belong to a key of some length, and how many of its others may differ."""
+    tag_bits = KEY_BITS - segment.frame_bits
+    exact = min(max(SLOT_BITS + key_bits - segment.directory_bits, 0), tag_bits)
+    spare = tag_bits - exact
+    return (1 << KEY_BITS) - (1 << KEY_BITS - exact), spare if spare < LEAST_SPARE_BITS else int(spare * share)
+
+
+@inner_kernel
+def _first_from(postings: np.ndarray, first: int, end: int, least: int) -> int:
+    """Where, in a sorted range of postings, those from `least` on begin."""
+    while end - first > 4 * WIDE:
         middle = (first + end) // 2
-        if postings[np.uint64(middle)] < least:
-            first = middle
-        elif postings[np.uint64(middle)] > most:
-            end = middle
-        else:
-            break
-    below, within, at = 0, 0, first
-    while True:
-        for _ in range(2):  # few buckets are longer, so the outer loop's end is well predicted
-            count = min(end - at, WIDE)
-            valid = np.uint64((1 << count) - 1)
-            below += popcount(~at_least(postings, at, least) & valid)
-            within += popcount(at_most(postings, at, most) & valid)
-            at += count
-        if at >= end:
-            return first + below, first + within
+        is_less = postings[np.uint64(middle)] < least
+        first, end = first + is_less * (middle - first), middle + is_less * (end - middle)
+    for step in (2 * WIDE, WIDE):
+        first += step * ((first + step < end) & (postings[np.uint64(min(first + step, end))] < least))
+    return first + popcount(np.uint64(below(postings, first, least) & (1 << min(end - first, WIDE)) - 1))
 
 
 @inner_kernel
 def probe(segment: Segment, rules: Rules, first: int, count: int, scratch: Scratch) -> int:
     """Keep as hits those of the postings found around which the frames agree. Returns how many."""
     frames, found, kept = words_at(segment.frames), scratch.postings, 0
+    contexts, lookups, gathered, hits = scratch.contexts, scratch.lookups, scratch.gathered, scratch.hits
+    grain, key_bits, shifted_key_bits = rules.grain, rules.key_bits, rules.shifted_key_bits
     for n in range(count):
-        coming = 2 * (found[np.uint64(n + PREFETCH_HITS)] & (MAX_FRAMES - 1))
+        coming = 2 * (found[np.uint64(n + PREFETCH_HITS)] & 0xFFFFFFFF)
         for word in (-2 * PROBE_BEFORE, 0, 2 * PROBE_AFTER + 1):
             prefetch(frames, coming + word)
-        frame, lookup = (
-            found[np.uint64(n)] & (MAX_FRAMES - 1),
-            scratch.lookups[np.uint64(found[np.uint64(n)] >> 32 & 0xFFFF)],
-        )
-        context, bands = lookup.context * NARROW, bands_around(lookup.key)
-        if rules.grain == 1:
-            counts = compare_frames(frames, 2 * (frame - PROBE_BEFORE), scratch.contexts, context, bands)
+        frame, lookup = found[np.uint64(n)] & 0xFFFFFFFF, lookups[np.uint64(found[np.uint64(n)] >> 32)]
+        if grain == 1:
+            differing, compared = compare_frames(frames, 2 * (frame - PROBE_BEFORE), contexts, lookup.context * WIDE)
         else:
             for word in range(WIDE):
-                scratch.gathered[word] = frames[2 * (frame + (word // 2 - PROBE_BEFORE) * rules.grain) + word % 2]
-            counts = compare_frames(scratch.gathered, 0, scratch.contexts, context, bands)
-        bits, near_bits, given = counts >> 16 & 0xFFFF, counts >> 48, lookup.bits - SLOT_BITS  # the key always agrees
-        balance, near_balance = bits - 2 * (counts & 0xFFFF) - given, near_bits - 2 * (counts >> 32 & 0xFFFF) - given
-        passed = (balance > PROBE_AGREEMENT * bits) | (near_balance > NEAR_AGREEMENT * near_bits)
-        if passed and kept < len(scratch.hits):
-            hit = scratch.hits[kept]
+                gathered[word] = frames[2 * (frame + (word // 2 - PROBE_BEFORE) * grain) + word % 2]
+            differing, compared = compare_frames(gathered, 0, contexts, lookup.context * WIDE)
+        bands, given = bands_around(lookup.key), shifted_key_bits if lookup.shifted else key_bits  # a key always agrees
+        bits, near_bits = _sum_of_bytes(compared), _sum_of_few(compared & bands)
+        balance = bits - 2 * _sum_of_bytes(differing) - given
+        is_near = near_bits - 2 * _sum_of_few(differing & bands) - given > NEAR_AGREEMENT * near_bits
+        least = SHIFTED_PROBE_AGREEMENT if lookup.shifted else PROBE_AGREEMENT
+        if (balance > least * bits) | (is_near & ~lookup.shifted) and kept < len(hits):
+            hit = hits[kept]
             hit.frame, hit.agreement = frame, balance / bits
             hit.variant, hit.at = lookup.context // BATCH_FRAMES, first + lookup.context % BATCH_FRAMES
             kept += 1
     return kept
+
+
+@inner_kernel
+def _sum_of_few(counts: np.uint64) -> int:
+    """Of a word's bytes, if it is under 256."""
+    return int(np.int64(counts * np.uint64(0x0101010101010101) >> np.uint64(56)))
+
+
+@inner_kernel
+def _sum_of_bytes(counts: np.uint64) -> int:
+    """Of a word's bytes, if each is under 128."""
+    pairs = counts + (counts >> np.uint64(8)) & np.uint64(0x00FF00FF00FF00FF)
+    return int(np.int64(pairs * np.uint64(0x0001000100010001) >> np.uint64(48)))

@@ -44,7 +44,8 @@ class Matcher:
             news = scanner.scan(scanner.steps + 1 if explaining else math.ceil(min(wake_step, last_step)))
             self.aired.now_s = scanner.steps * self._step_s
             for candidate in scanner.candidates(self.explainer.number) if explaining else ():
-                self.explainer.note(candidate, Refusal.TOO_WEAK.value)
+                reason = Refusal.TOO_WEAK if candidate.evidence < candidate.needed else Refusal.TOO_BRIEF
+                self.explainer.note(candidate, reason.value)
             if news or scanner.steps >= wake_step:
                 reports += self._judge(due=scanner.steps >= wake_step and self._arbiter.wake_s < math.inf)
             elif scanner.full:
@@ -101,6 +102,7 @@ class Matcher:
         name = self._library.references[nominee.reference].name
         least_s = seconds_needed(nominee, self._library, self._arbiter.claim_of(name))
         if nominee.end - nominee.start < least_s:
+            self.scanner.postpone(nominee, least_s)
             return Refusal.TOO_BRIEF
         hearing = Hearing(self._library, nominee, self.scanner.trace(nominee), self.aired)
         if reason := refusal(hearing, least_s, self._strictness):

@@ -9,11 +9,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from monitor.jit import inner_kernel, popcount
+from monitor.fingerprints.method import Method
+from monitor.jit import inner_kernel
 from monitor.library.library import Library
 from monitor.library.prints import WORD
 from monitor.matching.lookup import BATCH_FRAMES, PROBE_AFTER
 from monitor.matching.records import dtype_of
+from monitor.matching.vectors import sliding_comparison
 
 SHORT_S, MOST_SHORT = 8.0, 256  # of more, the shortest are taken
 OPENING_S, COMPARED = 2.5, 24  # the frames of an opening with most foreground stand for it
@@ -27,13 +29,14 @@ class Opening:
 
 
 OPENING = dtype_of(Opening)
-LAG, BITS, FOREGROUND = range(3)
+PLACE, BITS, FOREGROUND = range(3)
+_compare = sliding_comparison(COMPARED)
 
 
 class Openings(NamedTuple):
     records: np.ndarray
     frames: np.ndarray
-    """(openings, COMPARED, 3): stream frames before the last one, the word, and its foreground."""
+    """(openings, COMPARED, 3), flat: the first of the `recent` words that it meets, its word, and its foreground."""
     recent: np.ndarray
     """Room for the stream's words, up to the end of a batch."""
     differing: np.ndarray
@@ -46,8 +49,16 @@ def openings_of(library: Library) -> tuple[np.ndarray, ...]:
     """The fields of an `Openings`. The first two are shared by all streams."""
     if library not in _tables:
         _tables[library] = _table_of(library)
-    reach = int(OPENING_S / library.method.frame_s) * library.method.stride
-    return *_tables[library], np.zeros(reach + BATCH_FRAMES, np.uint64), np.zeros(BATCH_FRAMES, np.int64)
+    return (
+        *_tables[library],
+        np.zeros(_reach(library.method) + BATCH_FRAMES, np.uint64),
+        np.zeros(BATCH_FRAMES, np.int64),
+    )
+
+
+def _reach(method: Method) -> int:
+    """The stream frames of an opening."""
+    return int(OPENING_S / method.frame_s) * method.stride
 
 
 def _table_of(library: Library) -> tuple[np.ndarray, np.ndarray]:
@@ -66,11 +77,11 @@ def _table_of(library: Library) -> tuple[np.ndarray, np.ndarray]:
         best = np.argsort(-counts, kind="stable")[:COMPARED]
         chosen, bits = offered[best], int(counts[best].sum())
         last = chosen.max(initial=0)
-        frames[n, : len(chosen), LAG] = (last - chosen) * method.stride
+        frames[n, : len(chosen), PLACE] = _reach(method) - (last - chosen) * method.stride
         frames[n, : len(chosen), BITS] = segment.frames[chosen, WORD]
         frames[n, : len(chosen), FOREGROUND] = segment.cores[chosen]
         openings[n] = numbers[reference.segment], last, (bits - LEAST_EVIDENCE * method.chance * bits**0.5) // 2 - 1
-    return openings, frames
+    return openings, frames.reshape(-1)
 
 
 @inner_kernel
@@ -80,14 +91,13 @@ def find_openings(openings: Openings, ring: np.ndarray, first: int, end: int, hi
     for n in range(len(recent)):
         recent[n] = ring[np.uint64((first + BATCH_FRAMES - len(recent) + n) & (len(ring) - 1))]
     for number in range(len(openings.records)):
-        opening, frames = openings.records[number], openings.frames[number]
-        for n in range(len(differing)):
-            differing[n] = 0
-        for frame in range(COMPARED):
-            start = np.uint64(len(recent) - BATCH_FRAMES) - frames[frame, LAG]
-            word, mask = frames[frame, BITS], frames[frame, FOREGROUND]
-            for n in range(BATCH_FRAMES):
-                differing[n] += popcount((recent[start + np.uint64(n)] ^ word) & mask)
+        opening = openings.records[number]
+        _compare(recent, openings.frames, 3 * COMPARED * number, differing)
+        least = differing[0]
+        for n in range(BATCH_FRAMES):
+            least = min(least, differing[n])
+        if least > opening.most_differing:
+            continue
         best = 0
         for n in range(end - first):
             best = n if differing[n] < differing[best] else best

@@ -50,6 +50,7 @@ class Track:
     needed: float
     best: float  # the most evidence that it has had
     refused: float  # the evidence that it must pass to be nominated again
+    least_frames: int  # and for how long that must last, unless it is from the start
     patience: int  # the stream frame until which it is kept without gaining evidence
 
     # Of a followed track.
@@ -87,6 +88,7 @@ class Segment:
     directory: int
     directory_bits: int
     postings: int
+    frame_bits: int
 
 
 class State:

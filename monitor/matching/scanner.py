@@ -1,17 +1,31 @@
 """The compiled half of the matcher: it runs its stages every step, and comes back to Python only with news."""
 
+from collections import namedtuple
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from monitor.jit import inner_kernel, kernel
+from monitor.library.keys import frame_bits
 from monitor.library.library import Library
 from monitor.matching.candidates import review
 from monitor.matching.following import follow, trace_back
 from monitor.matching.lookup import BATCH_FRAMES, PROBE_AFTER, Scratch, cut_keys, find_postings, make_scratch, probe
 from monitor.matching.openings import Openings, find_openings, openings_of
-from monitor.matching.records import CANDIDATE, FOLLOWED, FREE, NOMINATED, OVER, ROW, SEGMENT, STATE, TRACK, State
+from monitor.matching.records import (
+    CANDIDATE,
+    FOLLOWED,
+    FREE,
+    NOMINATED,
+    OVER,
+    ROW,
+    SEGMENT,
+    STATE,
+    TRACK,
+    State,
+    Track,
+)
 from monitor.matching.rules import Rules, is_short
 from monitor.matching.seeding import propose
 
@@ -23,6 +37,8 @@ ROWS_HELD = 1024  # Python collects the rows once there are so many
 # while the track is audible, and altogether while it agrees so well that nothing else can be.
 SETTLED_S, RESTING_STEPS = 2.0, 4
 AUDIBLE, CLEAR, UNDISTURBED = 0.25, 0.6, 0.85  # the last is a share of the track's usual agreement
+
+_TrackFields = namedtuple("_TrackFields", TRACK.names or ())  # type: ignore[misc]
 
 
 class Candidate(NamedTuple):
@@ -106,10 +122,11 @@ class Scanner:
         return [self._candidate(slot) for slot in self._slots(self._tracks["stage"] == NOMINATED)]
 
     def candidates(self, reference: int) -> list[Candidate]:
-        """Those of one reference that the last step reviewed, and found too weak."""
+        """Those of one reference that the last step reviewed, and found too weak or, if postponed, too brief."""
         tracks = self._tracks
-        weak = (tracks["stage"] <= CANDIDATE) & (tracks["best"] > 0) & (tracks["evidence"] < tracks["needed"])
-        return [self._candidate(slot) for slot in self._slots(weak & (tracks["reference"] == reference))]
+        short = (tracks["evidence"] < tracks["needed"]) | (tracks["next"] - tracks["first"] < tracks["least_frames"])
+        waiting = (tracks["stage"] <= CANDIDATE) & (tracks["best"] > 0) & short
+        return [self._candidate(slot) for slot in self._slots(waiting & (tracks["reference"] == reference))]
 
     def trace(self, nominee: Candidate) -> Progress:
         now = self._state["now"][0]
@@ -131,6 +148,11 @@ class Scanner:
         if floor_s is not None:
             track["floor"], track["best"] = round(floor_s / self._method.hop_s), 0.0
 
+    def postpone(self, nominee: Candidate, least_s: float) -> None:
+        """If refused, it waits until its evidence lasts so long, or reaches back to the reference's start."""
+        track = self._tracks[nominee.slot]
+        track["least_frames"] = int(least_s / (track["slope"] * self._method.hop_s))
+
     def drop(self, serial: int) -> None:
         """Stop following a track."""
         self._tracks["stage"][self._tracks["serial"] == serial] = FREE
@@ -138,23 +160,25 @@ class Scanner:
     def _slots(self, chosen: np.ndarray) -> list[int]:
         return chosen[: self._state["tracks"][0]].nonzero()[0].tolist()
 
+    def _track(self, slot: int) -> Track:
+        """A copy, which is quicker to read."""
+        return cast(Track, _TrackFields._make(self._tracks.item(slot)))
+
     def _candidate(self, slot: int) -> Candidate:
-        track, method = self._tracks[slot], self._method
-        first = int(track["first"])
-        start, end = (float(track["offset"] + track["slope"] * n) * method.hop_s for n in (first, track["next"]))
-        place = start, end, first * method.frame_s, first == int(track["opening"]), bool(track["unshifted"])
-        strength = float(track["recent"]), float(track["evidence"]), float(track["needed"])
-        return Candidate(slot, int(track["reference"]), *place, *strength)
+        track, method = self._track(slot), self._method
+        start, end = ((track.offset + track.slope * n) * method.hop_s for n in (track.first, track.next))
+        place = start, end, track.first * method.frame_s, track.first == track.opening, track.unshifted
+        return Candidate(slot, track.reference, *place, track.recent, track.evidence, track.needed)
 
     def _progress(self, slot: int, rows: np.ndarray) -> Progress:
         """The pitch lies between the variants, at the top of a parabola through the balances of three neighbours."""
-        track = self._tracks[slot]
-        below, own, above = float(track["below"]), float(track["own"]), float(track["above"])
+        track, pitches = self._track(slot), self._pitches
+        below, own, above = track.below, track.own, track.above
         lean = (above - below) / (2 * (2 * own - below - above)) if 2 * own > below + above else 0.0
-        variant = track["variant_sum"] / own + min(max(lean, -0.5), 0.5) if own > 0 else track["variant"]
-        pitch = float(np.interp(variant, range(len(self._pitches)), self._pitches))
-        tempo = self._method.stride / float(track["slope"])
-        return Progress(rows, tempo, pitch, bool(track["next"] >= track["length"]))
+        variant = track.variant_sum / own + min(max(lean, -0.5), 0.5) if own > 0 else track.variant
+        lower, share = divmod(min(max(variant, 0), len(pitches) - 1), 1)
+        pitch = pitches[int(lower)] + (share and share * (pitches[int(lower) + 1] - pitches[int(lower)]))
+        return Progress(rows, self._method.stride / track.slope, pitch, track.next >= track.length)
 
 
 @kernel
@@ -175,6 +199,7 @@ def _segment_table(library: Library) -> np.ndarray:
             row[array] = getattr(segment, array).ctypes.data
         row["owners"], row["places"] = library.owners[segment.name].ctypes.data, len(segment.starts) - 1
         row["directory_bits"] = len(segment.directory).bit_length() - 1
+        row["frame_bits"] = frame_bits(len(segment.frames))
     return table
 
 
@@ -197,7 +222,7 @@ def _search(
             for segment in segments:
                 if segment.kind == kind:
                     keys = cut_keys(history, rules, first, state.searched, shifted, scratch) if keys < 0 else keys
-                    count = find_postings(segment, scratch.lookups[:keys], scratch.postings, first)
+                    count = find_postings(segment, rules, scratch.lookups[:keys], scratch.postings, first)
                     for hit in scratch.hits[: probe(segment, rules, first, count, scratch)]:
                         propose(segment, hit, history, rules, state, tracks)
         rules = all_rules[0]

@@ -8,7 +8,7 @@ from monitor.jit import inner_kernel
 from monitor.library.prints import MASK
 from monitor.matching.alignment import passes_through, sweep
 from monitor.matching.following import is_echo
-from monitor.matching.lookup import PROBE_AFTER, Hit
+from monitor.matching.lookup import PROBE_AFTER, SHIFTED_PROBE_AGREEMENT, Hit
 from monitor.matching.records import CANDIDATE, FOLLOWED, Segment, State, Track, frames_at, numbers_at
 from monitor.matching.rules import Rules
 
@@ -19,7 +19,7 @@ UNSHIFTED_SEED_GRAINS = 80  # and how far at the reference's own tempo, where it
 # These only save work: each is well below what a candidate needs in the end. Shifted airings are seldom faint too.
 SEED_EVIDENCE = 4.6
 SHIFTED_SEED_EVIDENCE = 8.5
-SHIFTED_PROBE_AGREEMENT = 0.26
+PROMISE = 1.5  # the evidence of the shorter stretch, without which the longer is not tried
 
 FRAME_BYTES, WORD_BYTES = 16, 8
 
@@ -45,7 +45,7 @@ def propose(segment: Segment, hit: Hit, history: np.ndarray, rules: Rules, state
     end = min(frame + PROBE_AFTER * rules.grain + 1, starts[place + 1] - starts[place])
     balance, bits = sweep(frames, ring, hit.at - own_slope * frame, own_slope, first, end)
     unit = math.sqrt(bits + 1) * rules.chance
-    if try_unshifted:
+    if try_unshifted and balance > PROMISE * unit:
         further = max(frame - UNSHIFTED_SEED_GRAINS * rules.grain, 0)
         more, more_bits = sweep(frames, ring, hit.at - own_slope * frame, own_slope, further, first)
         evidence = max(balance / unit, (balance + more) / (math.sqrt(bits + more_bits + 1) * rules.chance))
@@ -104,5 +104,5 @@ def _open(track: Track, segment: Segment, place: int, hit: Hit, slope: float, ev
         track.length -= 1
     track.variant, track.offset, track.slope = hit.variant, hit.at - slope * (hit.frame - start), slope
     track.unshifted, track.first, track.evidence = False, hit.frame - start, evidence
-    track.floor = track.due = track.patience = track.serial = 0
+    track.floor = track.due = track.patience = track.least_frames = track.serial = 0
     track.best = track.refused = 0.0

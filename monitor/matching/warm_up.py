@@ -16,5 +16,5 @@ def warm_up(method: str) -> None:
     detector = Detector(library_from_audio({"tune": sound}, synth.RATE, method), synth.RATE)
     detector.push(np.concatenate([sound[: len(sound) // 2], sound[::-1]]))
     detector.flush()
-    Conditioner(synth.RATE, synth.RATE).push(np.ones((9, 2), np.float32))
+    Conditioner(2 * synth.RATE, synth.RATE, rough=True).push(np.ones((9, 2), np.float32))
     magnitude.details(np.ones((2, BINS), np.complex64), np.ones(BINS, np.float32))

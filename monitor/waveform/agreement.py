@@ -33,10 +33,24 @@ class Agreement(NamedTuple):
 def scaled(
     values: np.ndarray, weights: np.ndarray, scatter: np.ndarray, trust: np.ndarray, level: float, *rest: np.ndarray
 ) -> Agreement:
-    weights = weights * (trust.sum() / (trust @ weights + TINY))
-    usual = max(trust @ (weights * values) / (trust.sum() + TINY), 1e-3)
-    variance = trust @ (weights**2 * scatter) / (trust.sum() + TINY) / usual**2
-    return Agreement(np.clip(values / usual, -1, 2), weights, float(variance), level, *rest)
+    """Sets float32 values and weights, in place, against what is usual in the frames that are trusted."""
+    return Agreement(values, weights, _scale(values, weights, scatter, trust), level, *rest)
+
+
+@fast_kernel
+def _scale(values: np.ndarray, weights: np.ndarray, scatter: np.ndarray, trust: np.ndarray) -> float:
+    """Gives the variance."""
+    count = weight = value = variance = 0.0
+    for n in range(len(trust)):
+        count += trust[n]
+        weight += trust[n] * weights[n]
+        value += trust[n] * weights[n] * values[n]
+        variance += trust[n] * weights[n] * weights[n] * scatter[n]
+    gain = count / (weight + TINY)
+    usual = max(float(gain * value / (count + TINY)), 1e-3)
+    for n in range(len(trust)):
+        values[n], weights[n] = min(max(values[n] / usual, -1), 2), gain * weights[n]
+    return float(gain**2 * variance / (count + TINY) / usual**2)
 
 
 @fast_kernel

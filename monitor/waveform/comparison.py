@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monitor.jit import kernel
 from monitor.waveform import magnitude, phase
 from monitor.waveform.agreement import TINY, Agreement
 from monitor.waveform.delay import find_delay
@@ -63,7 +64,7 @@ def compare(sound: Sound, aired: np.ndarray, placing: Placing, *, stretched: boo
     """None if nothing of the reference is there. Without `stretched`, only the same waveform counts."""
     count = len(placing.middles)
     samples = sound.samples(placing.first * HOP - FRAME, (placing.first + count) * HOP + FRAME)
-    reference = spectra(samples, FRAME + HOP * np.arange(count, dtype=float), 1.0)
+    reference = spectra(samples, np.arange(FRAME, FRAME + HOP * count, HOP, dtype=float), 1.0)
     exact = _by_phase(reference, aired, placing, stretched)
     for _ in range(MOST_SLIPS):
         if not exact or not (mended := _with_slip(exact, reference, aired, placing)):
@@ -82,18 +83,24 @@ def _keeps_phase(exact: Comparison, placing: Placing) -> bool:
 
 def intact_frames(agreement: Agreement, heard: np.ndarray, least: float = INTACT) -> np.ndarray:
     """Frames that say nothing, as in a pause, go with their neighbours."""
-    gains = np.zeros((len(heard), 2))
-    gains[:, 1] = (np.minimum(agreement.values, 1.3) - least) * agreement.weights * heard
-    cost = (DIFFERENCE + CHANCE * agreement.variance) / 2
-    return best_path(gains, cost, np.array([0, cost / 2])) == 1
+    return _intact(agreement.values, agreement.weights, heard, least, (DIFFERENCE + CHANCE * agreement.variance) / 2)
+
+
+@kernel
+def _intact(values: np.ndarray, weights: np.ndarray, heard: np.ndarray, least: float, cost: float) -> np.ndarray:
+    gains, ends, intact = np.zeros((len(heard), 2)), np.zeros(2), np.empty(len(heard), np.bool_)
+    ends[1] = cost / 2
+    for n in range(len(heard)):
+        gains[n, 1] = (min(values[n], 1.3) - least) * weights[n] * heard[n]
+    for n, state in enumerate(best_path(gains, cost, ends)):
+        intact[n] = state == 1
+    return intact
 
 
 def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifted: bool) -> Comparison | None:
-    powers = phase.cell_powers(reference)
-    weights = phase.foreground(powers) * placing.heard[:, None]
-    trusted = np.minimum(weights, 4) * placing.trust[:, None]
-    own = HOP * (np.arange(len(reference)) - (len(reference) - 1) / 2)
-    length = HOP * len(own)
+    amplitudes, length = phase.amplitudes(reference), HOP * len(reference)
+    weights, trusted = phase.foreground(amplitudes, placing.heard, placing.trust)
+    own = np.arange((HOP - length) / 2, length / 2, HOP)
     for step, middle, searches in _lines(own, placing, shifted):
         for reach, drift, stride in searches:
             spectrum = spectra(aired, middle + step * own, step)
@@ -103,7 +110,7 @@ def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifte
                 break
         else:
             middles = middle + step * own
-            cells = phase.cells_of(reference, powers, spectra(aired, middles, step))
+            cells = phase.cells_of(reference, amplitudes, spectra(aired, middles, step))
             first = intact_frames(phase.by_phase(cells, weights, placing.trust), placing.heard)
             agreement = phase.by_phase(cells, weights, (first * placing.heard).astype(np.float32))
             if agreement.level > LEAST_LEVEL:
@@ -114,12 +121,8 @@ def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifte
 
 def _lines(own: np.ndarray, placing: Placing, shifted: bool) -> list[tuple[float, float, list[tuple[int, int, int]]]]:
     """The speeds worth trying: aired samples for each of the reference's, the aired middle, and how to search."""
-    weights, length = placing.trust.astype(float) + 1e-9, HOP * len(own)
-    centre, aired_centre = (weights @ each / weights.sum() for each in (own, placing.middles))
-    spread = weights @ (own - centre) ** 2
-    step = weights @ ((own - centre) * (placing.middles - aired_centre)) / spread
-    error = SPEED_DRIFT / np.sqrt(12 * spread / weights.sum())
-    lines = []
+    centre, aired_centre, step, error = _fit(own, placing.middles, placing.trust)
+    lines, length = [], HOP * len(own)
     if abs(step - 1) < 4 * error and abs(placing.pitch - 1) < 2 * PITCH_ERROR:
         lines.append((1.0, aired_centre - centre, [(REACH, int(CLOCK_DRIFT * length), 1)]))
     if shifted and abs(step * placing.pitch - 1) < 2 * (error + PITCH_ERROR):
@@ -127,6 +130,20 @@ def _lines(own: np.ndarray, placing: Placing, shifted: bool) -> list[tuple[float
         drift = int(min(SPEED_DRIFT, PITCH_ERROR * length))
         lines.append((step, aired_centre - step * centre, [(REACH, drift, 2), (8, 8, 1)]))
     return lines
+
+
+@kernel
+def _fit(own: np.ndarray, aired: np.ndarray, trust: np.ndarray) -> tuple[float, float, float, float]:
+    """A line by weighted least squares: the two centres, its slope, and by how much that may be off."""
+    count = centre = aired_centre = spread = product = 0.0
+    for n in range(len(own)):
+        weight = trust[n] + 1e-9
+        count, centre, aired_centre = count + weight, centre + weight * own[n], aired_centre + weight * aired[n]
+    centre, aired_centre = centre / count, aired_centre / count
+    for n in range(len(own)):
+        weighted = (trust[n] + 1e-9) * (own[n] - centre)
+        spread, product = spread + weighted * (own[n] - centre), product + weighted * (aired[n] - aired_centre)
+    return centre, aired_centre, product / spread, SPEED_DRIFT / np.sqrt(12 * spread / count)
 
 
 def _with_slip(whole: Comparison, reference: np.ndarray, aired: np.ndarray, placing: Placing) -> Comparison | None:

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.fingerprints.fft import PLACE, POINT, SIZE, aligned_zeros, transform
-from monitor.fingerprints.lanes import LANES
-from monitor.jit import fast_kernel
+from monitor.fingerprints.fft import PLACE, POINT, SIZE, put_turned, transform
+from monitor.jit import fast_kernel, kernel
+from monitor.lanes import LANES, aligned, load, splat, store, transpose
 from monitor.waveform.spectra import BINS, FIRST_BIN
 
 PIECES = LANES  # of a stretch; within each the delay is taken for constant
 FINE = 2  # delays tried for each sample
-_HALF_SAMPLE = np.exp(1j * np.pi * np.arange(FIRST_BIN, FIRST_BIN + BINS) / SIZE).astype(np.complex64)
 
 
 class Delay(NamedTuple):
@@ -29,7 +28,7 @@ def find_delay(
     """The best line through the phase-only correlations of two spectra's pieces.
 
     `weights` has a column for every few bins. `reach` and `most_drift` are in samples, to either side. With a
-    `stride`, only every so many delays and drifts are tried.
+    `stride` of 2, only every second of the delays and drifts are tried.
     """
     pieces, places, power = _cross_spectra(reference, aired, weights, min(PIECES, len(aired)))
     lag, drift, peak = _best_line(_correlations(pieces), places, FINE * reach, most_drift, stride)
@@ -42,7 +41,7 @@ def _cross_spectra(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Each piece's sum of weighted unit vectors, its place from -0.5 to 0.5, and the sum of the squared weights."""
     frames, bins = aired.shape
-    pieces, places, power = np.empty((count, bins), np.complex64), np.zeros(count), np.float32(0)
+    pieces, places, power = np.zeros((PIECES, 2 * bins), np.float32), np.zeros(count), np.float32(0)
     spread, width = np.empty(bins, np.float32), bins // weights.shape[1]
     reals, imaginaries = np.empty(bins, np.float32), np.empty(bins, np.float32)
     for piece in range(count):
@@ -64,45 +63,55 @@ def _cross_spectra(
                 imaginaries[k] += imaginary * gain
                 power += spread[k] * spread[k]
         for k in range(bins):
-            pieces[piece, k] = complex(reals[k], imaginaries[k])
+            pieces[piece, 2 * k], pieces[piece, 2 * k + 1] = reals[k], imaginaries[k]
     return pieces, places, float(power)
 
 
-@fast_kernel
+@kernel
 def _correlations(pieces: np.ndarray) -> np.ndarray:
-    """(pieces, FINE * SIZE), with lag 0 in the middle column."""
-    correlations, points = np.empty((len(pieces), FINE * SIZE), np.complex64), aligned_zeros(SIZE * POINT)
+    """(FINE, 2 * PIECES, SIZE), flat: for each fraction of a sample, the pieces' real parts, then the imaginary.
+
+    Lag 0 is the middle column.
+    """
+    correlations, points = aligned(FINE * POINT * SIZE + LANES), aligned(SIZE * POINT)
+    bins, ordered = aligned(2 * BINS * PIECES), aligned(SIZE * POINT)
+    transpose(pieces, 2 * BINS, PIECES, 2 * BINS, bins, PIECES)
     for half in range(FINE):
-        points[:] = 0
-        for piece in range(len(pieces)):
-            for k in range(BINS):
-                value = pieces[piece, k] * _HALF_SAMPLE[k] if half else pieces[piece, k]
-                at = (FIRST_BIN + k) * POINT + piece
-                points[at], points[at + LANES] = value.real, value.imag
+        points[: FIRST_BIN * POINT] = points[(FIRST_BIN + BINS) * POINT :] = 0
+        for k in range(BINS):
+            real, imaginary = load(bins, k * POINT), load(bins, k * POINT + LANES)
+            put_turned(points, (FIRST_BIN + k) * POINT, real, imaginary, half * (2 * SIZE - FIRST_BIN - k))
         transform(points)
         for n in range(SIZE):
-            point = points[PLACE[(SIZE // 2 - n) % SIZE] :]
-            for piece in range(len(pieces)):
-                correlations[piece, FINE * n + half] = complex(point[piece], point[LANES + piece])
+            at = PLACE[(SIZE // 2 - n) % SIZE]
+            store(ordered, n * POINT, load(points, at))
+            store(ordered, n * POINT + LANES, load(points, at + LANES))
+        transpose(ordered, POINT, SIZE, POINT, correlations[half * POINT * SIZE :], SIZE)
     return correlations
 
 
-@fast_kernel
+@kernel
 def _best_line(
     correlations: np.ndarray, places: np.ndarray, reach: int, most_drift: int, stride: int
 ) -> tuple[int, int, float]:
-    """Lag, drift, and the squared size of the sum along them. Lag 0 is the middle column."""
-    middle, best = correlations.shape[1] // 2, (0, 0, 0.0)
-    reach = min(reach, middle - FINE * most_drift // 2 - 2)
-    totals = np.empty(2 * reach + 1, np.complex64)
+    """Lag in fine steps, drift, and the squared size of the sum along them."""
+    reach = min(reach, FINE * (SIZE // 2 - 2) - FINE * most_drift // 2)
+    best, rows, sizes = (0, 0, 0.0), np.empty(len(places), np.int64), np.empty(SIZE + LANES, np.float32)
     for drift in range(-(most_drift // stride) * stride, most_drift + 1, stride):
-        totals[:] = 0
-        for piece in range(len(places)):
-            row = correlations[piece, middle - reach + round(FINE * drift * places[piece]) :]
-            for lag in range(len(totals)):
-                totals[lag] += row[lag]
-        for lag in range(0, len(totals), stride):
-            size = float(totals[lag].real ** 2 + totals[lag].imag ** 2)
-            if size > best[2]:
-                best = (lag - reach, drift, size)
+        for first in range(-reach, -reach + FINE, stride):
+            count = (reach - first) // FINE + 1
+            for piece in range(len(places)):
+                column = FINE * SIZE // 2 + first + round(FINE * drift * places[piece])
+                rows[piece] = (column % FINE * POINT + piece) * SIZE + column // FINE
+            for n in range(0, count, LANES):
+                real = imaginary = splat(0.0)
+                for row in rows:
+                    real, imaginary = (
+                        real + load(correlations, row + n),
+                        imaginary + load(correlations, row + n + PIECES * SIZE),
+                    )
+                store(sizes, n, real * real + imaginary * imaginary)
+            for n in range(count):
+                if sizes[n] > best[2]:
+                    best = (first + FINE * n, drift, float(sizes[n]))
     return best

@@ -28,7 +28,9 @@ def by_magnitude(correlations: np.ndarray, own: np.ndarray, other: np.ndarray, t
     expected = np.minimum(max(gain, 0) * own / (other + TINY), 1) ** 0.5
     level = float(trust @ (own * correlations) / (trust @ own + TINY))
     scatter = (1 - level**2) / 40 / (expected**2 + 0.01)
-    return scaled(correlations / (expected + TINY), own * expected**2, scatter, trust, level, correlations, 0 * own)
+    measures = (each.astype(np.float32) for each in (correlations / (expected + TINY), own * expected**2, scatter))
+    values, weights, scatter = measures
+    return scaled(values, weights, scatter, trust, level, correlations, 0 * own)
 
 
 @fast_kernel

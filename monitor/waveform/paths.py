@@ -29,7 +29,16 @@ def best_path(gains: np.ndarray, step_cost: float, ends: np.ndarray) -> np.ndarr
 
 def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     """The first index and the end of each run of true flags."""
-    padded = np.zeros(len(flags) + 2, bool)
-    padded[1:-1] = flags
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
+    edges = edges_of(flags).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+@kernel
+def edges_of(flags: np.ndarray) -> np.ndarray:
+    """The same, one after another."""
+    edges, count = np.empty(len(flags) + 1, np.int64), 0
+    for n in range(len(flags) + 1):
+        if (n < len(flags) and flags[n]) != count % 2:
+            edges[count] = n
+            count += 1
+    return edges[:count]

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from monitor.fingerprints.fft import PLACE, POINT, SIZE, aligned_zeros, transform
-from monitor.fingerprints.lanes import LANES, load, splat, store
+from monitor.fingerprints.fft import PLACE, POINT, SIZE, transform
 from monitor.jit import kernel
+from monitor.lanes import LANES, aligned, load, splat, store, transpose
 
 RATE = 8000
 HOP = 256
@@ -96,31 +96,30 @@ def _quantise(coefficients: np.ndarray) -> np.ndarray:
 @kernel
 def _restore(words: np.ndarray, first: int, end: int) -> np.ndarray:
     """Some frames, overlapped and added."""
-    samples, points = np.zeros((end - first + 1) * HOP, np.float32), aligned_zeros(SIZE * POINT)
-    frames = aligned_zeros(2 * HOP * LANES)
+    samples, points = np.zeros((end - first + 1) * HOP, np.float32), aligned(SIZE * POINT)
+    columns, packed = aligned(2 * HOP * LANES), np.zeros((GROUPS, LANES), np.int32)
+    scales = np.zeros((GROUPS, LANES), np.float32)
     for start in range(max(first, 0), min(end, len(words)), LANES):
         count = min(LANES, min(end, len(words)) - start)
-        points[:] = 0
-        for lane in range(count):
+        for lane in range(LANES):
             for group in range(GROUPS):
-                word = np.int64(words[start + lane, group])
-                scale, at = _SCALES[word >> 3 * GROUP & 255], (FIRST + group * GROUP) * POINT + lane
-                for n in range(GROUP):
-                    points[np.uint64(at + n * POINT)] = scale * np.float32((word >> 3 * (GROUP - 1 - n) & 7) - STEPS)
-        for k in range(FIRST, FIRST + GROUP * GROUPS):
-            values = load(points, k * POINT)
+                word = words[start + lane, group] if lane < count else np.uint32(0)
+                packed[group, lane], scales[group, lane] = word, _SCALES[word >> 3 * GROUP] * (lane < count)
+        points[: FIRST * POINT] = points[(FIRST + GROUP * GROUPS) * POINT :] = 0
+        for n in range(GROUP * GROUPS):
+            group, shift, k = n // GROUP, np.int32(3 * (GROUP - 1 - n % GROUP)), FIRST + n
+            for lane in range(LANES):
+                columns[lane] = np.float32(np.int32((packed[group, lane] >> shift & 7) - STEPS))
+            values = load(columns, 0) * load(scales, group * LANES)
             store(points, k * POINT, values * splat(_BEFORE[k].real))
             store(points, k * POINT + LANES, values * splat(_BEFORE[k].imag))
         transform(points)
         for n in range(2 * HOP):
-            at = PLACE[n]
-            store(
-                frames,
-                n * LANES,
-                load(points, at) * splat(_AFTER[n].real) - load(points, at + LANES) * splat(_AFTER[n].imag),
-            )
+            real, imaginary = load(points, PLACE[n]), load(points, PLACE[n] + LANES)
+            store(columns, n * LANES, real * splat(_AFTER[n].real) - imaginary * splat(_AFTER[n].imag))
+        transpose(columns, LANES, 2 * HOP, LANES, points, 2 * HOP)
         for lane in range(count):
-            frame = samples[(start + lane - first) * HOP :]
-            for n in range(2 * HOP):
-                frame[n] += frames[np.uint64(n * LANES + lane)]
+            for n in range(0, 2 * HOP, LANES):
+                at = (start + lane - first) * HOP + n
+                store(samples, at, load(samples, at) + load(points, 2 * HOP * lane + n))
     return samples

@@ -74,8 +74,9 @@ def test_a_touched_file_is_not_replaced_but_a_copy_with_the_old_date_is(refs, in
 @given(edits=st.lists(st.dictionaries(st.sampled_from("abcde"), st.booleans(), max_size=3), min_size=2, max_size=6))
 def test_any_history_of_changes_leaves_what_the_folder_holds(tmp_path_factory, edits):
     refs, index, sounds = tmp_path_factory.mktemp("refs"), tmp_path_factory.mktemp("index"), {}
-    with pytest.MonkeyPatch.context() as patch:  # segments of two references
-        patch.setattr(writer, "CAPACITY", 150)
+    with pytest.MonkeyPatch.context() as patch:  # two references at a time, and four to a segment
+        for name, frames in {"MOST_FRAMES": 150, "LARGE_FRAMES": 100, "CAPACITY": 300}.items():
+            patch.setattr(writer, name, frames)
         for turn, edit in enumerate(edits):
             for name, present in edit.items():
                 if present:
