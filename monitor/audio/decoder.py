@@ -46,7 +46,8 @@ class Decoder:
         self._codec: Any = None
         self._codec_kind: object = None
         self._last_packet: av.Packet | None = None
-        self._fifo = av.AudioFifo()
+        self._frames: list[av.AudioFrame] = []  # of one form
+        self._samples = 0
         self._form: tuple[int, str, str] | None = None
 
     def blocks(
@@ -70,7 +71,8 @@ class Decoder:
 
     def drain(self) -> list[Block]:
         """What is decoded but not yet given. It may be taken while the next packet is being read."""
-        return [_block(self._fifo.read())] if self._fifo.samples else []
+        frames, self._frames, self._samples = self._frames, [], 0
+        return [_block(frames)] if frames else []
 
     def _decode(self, items: Iterator[Item], segment: bool) -> Iterator[Block | Hole]:
         self._items, ahead = items, self._ahead
@@ -102,10 +104,10 @@ class Decoder:
                     yield from self.drain()
                     check_limits(frame.sample_rate, frame.layout.nb_channels)
                     yield from [Hole(hole_s)] if hole_s else ()
-                    self._fifo, self._form, block_frames = av.AudioFifo(), form, self._block_s * frame.sample_rate
-                frame.pts = None
-                self._fifo.write(frame)
-                if self._fifo.samples >= block_frames:
+                    self._form, block_frames = form, self._block_s * frame.sample_rate
+                self._frames.append(frame)
+                self._samples += frame.samples
+                if self._samples >= block_frames:
                     yield from self.drain()
         if failed > MOST_FAILED_PACKETS and not is_first:
             self._warn("its last part could not be decoded, and was not heard")
@@ -150,7 +152,7 @@ class Decoder:
         yield from self.drain()
         codec, self._codec, self._codec_kind = self._codec, None, None
         try:
-            yield from map(_block, codec.decode(None))
+            yield from (_block([frame]) for frame in codec.decode(None))
         except av.FFmpegError:
             return
 
@@ -179,12 +181,13 @@ def _is_padded(packet: av.Packet) -> bool:
     return packet.has_sidedata("skip_samples") and any(bytes(packet.get_sidedata("skip_samples"))[4:8])
 
 
-def _block(frame: Any) -> Block:
-    dtype, channels = SAMPLE_TYPES[frame.format.packed.name], frame.layout.nb_channels
+def _block(frames: list[Any]) -> Block:
+    """Of frames of one form. FFmpeg's own FIFO would take half as long as decoding them."""
+    first = frames[0]
+    dtype, channels = np.dtype(SAMPLE_TYPES[first.format.packed.name]), first.layout.nb_channels
+    planes, width = (channels, dtype.itemsize) if first.format.is_planar else (1, channels * dtype.itemsize)
     # The planes are taken one by one, because `frame.planes` reads out of bounds at eight channels.
     plane: Any = av.audio.plane.AudioPlane
-    if frame.format.is_planar:
-        samples = np.stack([np.frombuffer(plane(frame, i), dtype, frame.samples) for i in range(channels)]).T
-    else:
-        samples = np.frombuffer(plane(frame, 0), dtype, frame.samples * channels).reshape(-1, channels)
-    return Block(frame.sample_rate, samples)
+    parts = [memoryview(plane(frame, n))[: frame.samples * width] for n in range(planes) for frame in frames]
+    samples = np.frombuffer(bytearray().join(parts), dtype)
+    return Block(first.sample_rate, samples.reshape(channels, -1).T if planes > 1 else samples.reshape(-1, channels))

@@ -4,6 +4,7 @@ import hashlib
 import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ from monitor.replay.jobs import STDIN, Job, Part
 
 if TYPE_CHECKING:
     from monitor.archive.from_replay import ReplayArchiver
+    from monitor.replay.read_ahead import ReadAhead
 
 JOIN_SLACK_S = 2.0  # names give whole seconds and encoders pad, so files that meet this nearly are consecutive
 PACED_BLOCK_S = 0.1
@@ -86,12 +88,13 @@ class Playback:
         self._rate = 0  # that of the first recording: later ones are converted to it
         self._anchors: list[tuple[float, float]] = []  # (position, wall time) at the start of each dated part
         self._heard_from: float | None = None
+        self._last: Recording | None = None
         self._archiver: ReplayArchiver | None = None
         self._identity = _identity(job) if settings.logged and job.parts[0].started_at is None else "dated"
 
-    def steps(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[float]:
+    def steps(self, stopped: Callable[[], bool] = lambda: False, reader: "ReadAhead | None" = None) -> Iterator[float]:
         """Yields `played_s` after each block, and once more when the last airing has been closed."""
-        failed, recording = False, None
+        failed = False
         for number, part in enumerate(self.job.parts):
             if stopped():
                 break
@@ -101,8 +104,7 @@ class Playback:
                 )
                 break
             try:
-                after = recording if self._follows_on(part) else None
-                with Recording(part.path, self._settings.raw, self._settings.track, after=after) as recording:
+                with self._open(part, reader) as recording:
                     for share in self._hear(part, recording, stopped):
                         self.progress = (number + share) / len(self.job.parts)
                         yield self.played_s
@@ -124,11 +126,18 @@ class Playback:
         found, self._found = self._found, Findings(self.job)
         return found
 
+    def _open(self, part: Part, reader: "ReadAhead | None") -> AbstractContextManager["Recording | ReadAhead"]:
+        if reader:
+            return nullcontext(reader.open(part.path, follows_on=self._follows_on(part)))
+        after = self._last if self._follows_on(part) else None
+        self._last = Recording(part.path, self._settings.raw, self._settings.track, after=after)
+        return self._last
+
     def _follows_on(self, part: Part) -> bool:
         reached = self._wall_time(self.position_s)
         return part.started_at is None or reached is None or abs(part.started_at - reached) <= JOIN_SLACK_S
 
-    def _hear(self, part: Part, recording: Recording, stopped: Callable[[], bool]) -> Iterator[float]:
+    def _hear(self, part: Part, recording: "Recording | ReadAhead", stopped: Callable[[], bool]) -> Iterator[float]:
         """Yields the share of the recording that is done."""
         analysis = self.analysis or self._begin(recording.rate)
         repeated = round(self._place(part, analysis) * self._rate)
@@ -159,7 +168,7 @@ class Playback:
         )
         return self.analysis
 
-    def _blocks(self, recording: Recording, analysis: Analysis) -> Iterator[np.ndarray]:
+    def _blocks(self, recording: "Recording | ReadAhead", analysis: Analysis) -> Iterator[np.ndarray]:
         blocks = recording.blocks()
         if self._settings.realtime:
             blocks = _in_moments(blocks, recording.rate, analysis)

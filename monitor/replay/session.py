@@ -17,6 +17,7 @@ from monitor.events.status import Status
 from monitor.library.library import Library
 from monitor.replay.jobs import STDIN, Job
 from monitor.replay.playback import Findings, Playback, Settings
+from monitor.replay.read_ahead import ReadAhead, is_worth_it
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
@@ -100,7 +101,10 @@ class Session:
             # A file enters the log whole or not at all, so that a run cut short leaves no airing cut short.
             whole = self._settings.logged and job.parts[0].path != STDIN
             playback = Playback(job, self._library, self._settings)
-            for _ in playback.steps(self._stopped):
+            reader = None
+            if not self._settings.raw and is_worth_it(job):
+                reader = self._resources.enter_context(closing(ReadAhead(self._settings.track)))
+            for _ in playback.steps(self._stopped, reader):
                 progress(playback.progress, 1)
                 self._announce()
                 if not whole:

@@ -27,8 +27,10 @@ from monitor.events.airings import airings as airings_in
 from monitor.events.reader import LogReader
 from monitor.events.times import epoch
 from monitor.library.sync import sync
+from monitor.replay import playback, read_ahead
 from monitor.text import logger
 from tests.support.commands import MONITOR, free_endpoint, json_lines, monitor, running
+from tests.support.encoders import encode
 from tests.support.events import NOON
 
 SOUNDS = {"acme/spring": synth.spot(101, 8), "jingle": synth.tune(102, 4)}
@@ -254,6 +256,27 @@ def test_a_spot_across_joined_files_is_one_airing(replay, station, broadcast, sp
     for file in files:
         replay(file, *HOURLY, *LOGGED)
     assert logged() == AIRINGS
+
+
+def test_decoding_in_another_process_changes_nothing(command, station, broadcast, monkeypatch):
+    data = encode(broadcast, RATE, "mp3", out_rate=44_100)
+    middle, files = len(data) * 5 // 8, [station / f"fm-20260302-1300{start}.mp3" for start in ("00", "15", "30", "40")]
+    for file, part in zip(files, (data[:middle], data[middle:], b"no audio", data[: middle // 2]), strict=True):
+        file.write_bytes(part)
+
+    def outcome():
+        return json_lines(command("replay", *files, *HOURLY, "--join", "--json", status=1)), command.err
+
+    command("index")
+    events, messages = outcome()
+    monkeypatch.setattr(read_ahead, "LEAST_BYTES", 0)
+    monkeypatch.setattr(read_ahead, "cores", lambda: 2)
+    monkeypatch.setattr(playback, "Recording", None)
+    assert places(each for each in events if each["type"] == "airing.ended")[:2] == AIRINGS
+    assert "fm-20260302-130030.mp3: not audio" in messages
+    assert "fm-20260302-130040.mp3: truncated?" in messages
+    apart = outcome()
+    assert (findings(apart[0]), apart[1]) == (findings(events), messages)
 
 
 def test_a_spot_that_was_cut_at_a_join_is_corrected(replay, command, station, broadcast):
