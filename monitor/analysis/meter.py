@@ -79,6 +79,13 @@ class Meter:
         return [] if start is None else [(start, self._measured / self._rate)]
 
 
+def warm_up() -> None:
+    """On a first run this compiles the kernels, for which live audio should not wait."""
+    meter, sound = Meter(8000, 0, 0), np.zeros(8, np.float32)
+    meter.watch_peaks(sound)
+    meter.push(sound)
+
+
 @fast_kernel
 def _powers(mono: np.ndarray, window: int, begun: int, sums: np.ndarray) -> np.ndarray:
     """The variance of each window that these samples finish: a dead input often rests off zero."""

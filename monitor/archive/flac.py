@@ -8,13 +8,17 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from monitor.analysis.tap import RATE
 from monitor.errors import MonitorError
+
+if TYPE_CHECKING:
+    from monitor.archive.flac_frames import FrameEncoder
 
 FORMAT = 1
 FRAME = 1024  # samples. Each frame has a checksum and a number of its own, so damage costs 64 ms.
@@ -61,32 +65,26 @@ class FlacEncoder:
     """Turns int16 samples into the frames of one file. Audio that was `rounded` before is kept exactly."""
 
     def __init__(self, *, rounded: bool = False) -> None:
-        import av
-
-        self._codec = codec = av.AudioCodecContext.create("flac", "w")
-        codec.sample_rate, codec.layout, codec.format = RATE, "mono", "s16"
-        codec.options = {"frame_size": str(FRAME), "compression_level": "3"}  # higher levels gain under 1%
-        self._rounded = rounded
+        self._rounded, self._frames = rounded, 0
         self._held = np.empty(0, np.int16)
 
     def push(self, samples: np.ndarray, *, is_last: bool = False) -> tuple[int, bytes]:
         """The frames that these samples complete, and how many samples those hold."""
-        import av
-
         held = np.concatenate([self._held, samples])
         whole = len(held) - len(held) % FRAME
         count = len(held) if is_last else whole
         ready, self._held = held[:count], held[count:].copy()
         if not self._rounded:
             ready[:whole] = _round(ready[:whole])
-        packets = []
-        if count:
-            frame = av.AudioFrame.from_ndarray(ready[np.newaxis], format="s16", layout="mono")
-            frame.sample_rate = RATE
-            packets += self._codec.encode(frame)
-        if is_last:
-            packets += self._codec.encode(None)
-        return count, b"".join(map(bytes, packets))
+        first, self._frames = self._frames, self._frames + whole // FRAME
+        return count, _shared_encoder().encode(ready, first)
+
+
+@cache
+def _shared_encoder() -> "FrameEncoder":
+    from monitor.archive.flac_frames import FrameEncoder  # loads FFmpeg and numba
+
+    return FrameEncoder(RATE, FRAME)
 
 
 def _round(samples: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from monitor.fingerprints.cochlear import METHOD
 from monitor.fingerprints.method import pack
 
 FRAME = round(METHOD.frame_s * RATE)  # samples from one word to the next
-BATCH = 16 * RATE  # samples that are fingerprinted at once
+BATCH = 5 * RATE  # samples that are fingerprinted at once
 
 # Whatever decides the words. An index that was made otherwise is made again.
 _MAKE = zlib.crc32(repr([1, METHOD.rate, METHOD.hop, METHOD.stride, sorted(METHOD.settings.items())]).encode())

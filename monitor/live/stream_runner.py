@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol
 
+from monitor.analysis import meter
 from monitor.analysis.analysis import References
 from monitor.audio.network.radio import RadioSource
 from monitor.audio.uptime import uptime
@@ -102,6 +103,7 @@ class LocalRunner:
         self._threads = ThreadPoolExecutor(self._thread_count, "analysis")
         self._next_look = self._hurry_until = 0.0
         warm_up(references.library.method.name)
+        meter.warm_up()
 
     def __len__(self) -> int:
         return len(self._streams)
