@@ -7,6 +7,7 @@ English prompts. The paper's rule is calibrated on those too, and all figures co
 """
 
 import argparse
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +22,7 @@ from scipy.stats import beta
 from monitor.authentication.schemes import PaperRule, protect, sample_rate, verify
 from monitor.authentication.secret import Key
 from monitor.authentication.verdict import Verdict
+from monitor.errors import MonitorError
 from monitor.lab import effects
 from monitor.lab.attacks import ATTACKS, PAPERS
 
@@ -89,7 +91,11 @@ def run(rule: Rule, recordings: Recordings, processing: str, seed: Sequence[int]
     """Each recording draws its own attack, edit and foreign sound. The same seed gives every rule the same copies."""
     attacks = PROCESSING[processing]
     for number, original in enumerate(recordings):
-        rng, judge = np.random.default_rng([*seed, number]), rule(original)
+        try:
+            rng, judge = np.random.default_rng([*seed, number]), rule(original)
+        except MonitorError as error:
+            print(f"Recording {number} is left out: {error}", file=sys.stderr)
+            continue
         attack, how = rng.choice(list(attacks)), rng.choice(EDITS)
         copy = attacks[attack](original, RATE, rng)
         edited, start, end = edit(copy, how, recordings[number - rng.integers(1, len(recordings))], rng)
