@@ -9,7 +9,7 @@ from monitor.text import counted
 
 BEHIND_S, EASY_S = 1.5, 0.9  # of a stream's lag
 BEHIND_SHARE = 0.2  # fewer streams than this say nothing about the machine
-PROOF_S = 3.0  # for which they must fail to catch up
+PROOF_S = 6.0  # for which they must fail to catch up
 CATCHING_UP = 1.05  # seconds of audio a second. Streams that gain so on their bursts are left alone.
 PLANNED_LOAD = 0.8  # what is kept must also make up for the time that it has lost
 MOST_SHED_SHARE = 0.5  # at once: the machine may only have stood still
@@ -39,8 +39,12 @@ class Overload:
         self._done_s[stream] += done_s
 
     def judge(self, lags: Mapping[str, float], priorities: Mapping[str, int], now: float) -> None:
-        """`lags` are of the live streams that are up. `priorities` are of all, in the order of the config."""
+        """`lags` are of the live streams that are still up. `priorities` are of all, in the order of the config."""
         self.shed = [name for name in self.shed if name in priorities]
+        if not lags.keys().isdisjoint(
+            self.shed
+        ):  # closing those costs time, so the pace of the others says nothing yet
+            return
         behind = [name for name, lag_s in lags.items() if lag_s > BEHIND_S]
         is_behind = len(behind) > max(BEHIND_SHARE * len(lags), 1)
         is_easy = sum(lag_s > EASY_S for lag_s in lags.values()) <= BEHIND_SHARE * len(lags)

@@ -167,6 +167,7 @@ class Service:
         elif name in self._overload.shed:
             self._statuses[name] = status._replace(state="down", reason=(reason := overload.REASON), level=None, lag=0)
             self._journal.record([Event("stream.down", stream=name, reason=reason)])
+            self._outages.setdefault(name, Outage(self._started_at[name] + self._epoch, reason))
         elif feed != self.feeds[name]:
             del self._started_at[name]
         if status.heard_until:
@@ -174,7 +175,7 @@ class Service:
 
     def _shed(self, uptime: float) -> None:
         shed, was_alarmed = set(self._overload.shed), self._overload.alarm
-        live = (name for name, feed in self._running.items() if feed.source.is_live and name not in shed)
+        live = (name for name, feed in self._running.items() if feed.source.is_live)
         lags = {name: self._statuses[name].lag for name in live if self._statuses[name].state == "up"}
         self._overload.judge(lags, {name: feed.priority for name, feed in self.feeds.items()}, uptime)
         for name in set(self._overload.shed) - shed:
