@@ -41,9 +41,7 @@ class Overload:
     def judge(self, lags: Mapping[str, float], priorities: Mapping[str, int], now: float) -> None:
         """`lags` are of the live streams that are still up. `priorities` are of all, in the order of the config."""
         self.shed = [name for name in self.shed if name in priorities]
-        if not lags.keys().isdisjoint(
-            self.shed
-        ):  # closing those costs time, so the pace of the others says nothing yet
+        if not lags.keys().isdisjoint(self.shed):  # closing those slows the others for a moment
             return
         behind = [name for name, lag_s in lags.items() if lag_s > BEHIND_S]
         is_behind = len(behind) > max(BEHIND_SHARE * len(lags), 1)
