@@ -16,6 +16,7 @@ from monitor.audio import synth
 
 CACHE = Path.home() / ".cache" / "monitor-scorecard"
 MONITOR = [sys.executable, "-m", "monitor"]
+HOURS = {"busy": ("clean", "fm", "speed", "noise10"), "unknown": ("negative",)}  # and the conditions that make each up
 
 
 class Run(NamedTuple):

@@ -1,4 +1,4 @@
-"""Speed, memory and accuracy as the library grows to 1,000 hours.
+"""Speed and memory as the library grows to 1,000 hours. For accuracy, see `with_filler.py`.
 
 Each filler song mixes two excerpts of music that the material does not use, one of them backwards, both shifted far in
 speed. A thousand hours of WAV would fill 58 GB, so filler goes from memory into the index's own writer, and an empty
@@ -19,7 +19,7 @@ import corpus
 import material
 import numpy as np
 import soxr
-from material import MONITOR, run
+from material import HOURS, MONITOR, run
 
 from monitor import Library
 from monitor.audio import synth
@@ -81,11 +81,6 @@ def in_own_process(function: object, *args: object) -> object:
         return process.submit(function, *args).result()
 
 
-def matches(report: dict, airing: dict) -> bool:
-    overlap = min(report["end"], airing["end"]) > max(report["start"], airing["start"])
-    return overlap and report["reference"] == airing["reference"]
-
-
 def measure(index: Path, refs: Path, folder: Path, truth: dict) -> None:
     began = time.perf_counter()
     library = Library.open(index)
@@ -97,15 +92,14 @@ def measure(index: Path, refs: Path, folder: Path, truth: dict) -> None:
         f"  {hours:,.0f} h in {len(library):,} references and {len(library.segments)} segments: "
         f"{megabytes / hours:.2f} MB an hour, opens in {open_s:.3f} s, adds a song in {add_s:.2f} s"
     )
-    for condition in truth:
-        stream = truth[condition]
-        flags = ["--max-shift", 30] * (condition == "wide")
-        done = run(*MONITOR, "replay", folder / stream["file"], "--index", index, "--json", *flags)
-        reports = done.airings()
-        found = sum(any(matches(report, airing) for report in reports) for airing in stream["airings"])
+    for title, conditions in HOURS.items():
+        streams = [truth[condition] for condition in conditions if condition in truth]
+        files = [folder / stream["file"] for stream in streams]
+        turns = [run(*MONITOR, "replay", *files, "--join", "--index", index, "--json") for _ in range(3)]
+        done = sorted(turns, key=lambda each: each.cpu_s)[1]
         print(
-            f"  {condition:9} found {found} of {len(stream['airings'])}, {len(reports) - found} further reports, "
-            f"{stream['seconds'] / done.cpu_s:,.0f} times real time, {done.peak_mb:,.0f} MB with the mapped index",
+            f"  {title} hour: {sum(stream['seconds'] for stream in streams) / done.cpu_s:,.0f} times real time, "
+            f"{len(done.airings())} airings, {done.peak_mb:,.0f} MB with the mapped index",
             flush=True,
         )
 

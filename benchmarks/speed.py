@@ -1,22 +1,25 @@
 """CPU time for an hour of audio, start-up included, beside Olaf's; start-up alone; and indexing."""
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import material
 import numpy as np
-from material import MONITOR, run
+from material import HOURS, MONITOR, run
 
+import monitor
 from monitor.audio import synth
 from monitor.audio.files import Recording, read_mono
 
 RATE = 16_000  # the material's, and Olaf's
-HOURS = {"busy": ("clean", "fm", "speed", "noise10"), "unknown": ("negative",)}  # and the conditions that make each up
 CODECS, FAST_AAC = {"busy.mp3": 44_100, "busy.m4a": 48_000}, ("-aac_coder", "fast")
 
 
@@ -31,6 +34,15 @@ def olaf_store(olaf: Path, refs: list[Path], work: Path) -> dict:
     return options
 
 
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For this process, and those that it starts."""
+    usual = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(usual)})
+    yield
+    os.sched_setaffinity(0, usual)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("olaf", nargs="?", type=Path, help="the executable of Olaf's C core")
@@ -38,6 +50,8 @@ def main() -> None:
     material.add_argument(parser)
     material.add_baseline(parser)
     args = parser.parse_args()
+    for package in Path(monitor.__file__).parent, *([args.baseline / "monitor"] if args.baseline else ()):
+        compileall.compile_dir(package, quiet=1)  # as an installer does
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
         folder, truth = material.prepared(args.material, work)
@@ -58,8 +72,10 @@ def main() -> None:
                 )
             if peer:
                 rivals["Olaf"] = partial(run, *for_olaf, **peer)
-            turns = [{name: rival() for name, rival in rivals.items()} for _ in range(1 + args.repeats)][1:]
-            print(f"{title}: {statistics.median(each['monitor'].wall_s for each in turns):.2f} s by the clock")
+            with one_core():
+                turns = [{name: rival() for name, rival in rivals.items()} for _ in range(1 + args.repeats)][1:]
+            wall_s = statistics.median(rivals["monitor"]().wall_s for _ in range(args.repeats))
+            print(f"{title}: {wall_s:.2f} s by the clock on all cores; on one:")
             for name in rivals:
                 cpu_s = statistics.median(each[name].cpu_s for each in turns)
                 ratio = statistics.median(each[name].cpu_s / each["monitor"].cpu_s for each in turns)

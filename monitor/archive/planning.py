@@ -72,11 +72,6 @@ def plan(
     ]
 
 
-def unsearched(folder: Path, log: LogReader, references: Sought) -> list[str]:
-    """The names of the references that were not looked for in all of the log's time that the archive holds."""
-    return sorted(name for task in plan(folder, log, references, only_logged=True) for name in task.references)
-
-
 def _pieces(run: Run, spans: Sequence[Span]) -> Iterator[Piece]:
     while spans:
         hour = [(spans[0][0], spans[0][0] + PIECE_S)]

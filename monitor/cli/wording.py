@@ -37,7 +37,7 @@ def sentence(event: Event, zone: tzinfo | None = None) -> str:
 def _what(event: Event) -> str:
     match event.type:
         case "airing.started":
-            return f"on air: {titled(event)}"
+            return f"{'was on air' if event.get('late') else 'on air'}: {titled(event)}"
         case "airing.ended":
             return (
                 f"{'found late' if event.get('late') else 'aired'}: {titled(event)}, {', '.join(_particulars(event))}"

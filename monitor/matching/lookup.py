@@ -24,7 +24,7 @@ SPARSE_EVERY = (3, 9, 15)
 
 # The share of a tag's bits beyond the key that may differ. A bit more of key would lose twice as many true hits.
 DIFFERING, SHIFTED_DIFFERING, LEAST_SPARE_BITS = 0.43, 0.25, 4
-NEAREST, SHIFTED_NEAREST = 6, 4  # the most postings that one look-up considers
+NEAREST, SHIFTED_NEAREST = 8, 4  # the most postings that one look-up considers
 
 # A probe compares 8 frames around a hit, too few for a change of tempo to matter: in all bands, and in those around
 # the key, where a sound that is mostly drowned still agrees.

@@ -7,6 +7,8 @@ from monitor.audio.conditioner import Conditioner
 from monitor.library.build import library_from_audio
 from monitor.matching.detector import Detector
 from monitor.waveform import magnitude
+from monitor.waveform.agreement import smoothed
+from monitor.waveform.paths import best_path
 from monitor.waveform.spectra import BINS
 
 
@@ -18,3 +20,5 @@ def warm_up(method: str) -> None:
     detector.flush()
     Conditioner(2 * synth.RATE, synth.RATE, rough=True).push(np.ones((9, 2), np.float32))
     magnitude.details(np.ones((2, BINS), np.complex64), np.ones(BINS, np.float32))
+    smoothed(np.ones(2, np.float32), 1)
+    best_path(np.ones((2, 2)), 1.0, np.zeros(2))

@@ -54,9 +54,6 @@ class History:
                 self._down[last.stream] = last = last._replace(ended_at=max(self._now, last.ended_at))
             self.on_record[last.stream] = Span.around([span, (first_faults[last.stream], last.ended_at)])
 
-    def was_heard(self, stream: str, moment: float) -> bool:
-        return bool(self._log.heard(stream, moment, moment + _SHORTEST_S))
-
     def hearings(self, spans: Mapping[str, Span]) -> dict[str, Hearing]:
         """The outages of each stream within its span, as far as that lies in the past."""
         faults = defaultdict(list)
