@@ -95,6 +95,8 @@ class Result(NamedTuple):
     alarms: set[str]
     faults: Counter[str]
     """Gaps and failures, by reason. Shedding is not among them."""
+    first_lag_s: float
+    """The worst while the bursts are worked off."""
     lag_s: float
     last_lag_s: float
     score: Score
@@ -118,7 +120,8 @@ class Result(NamedTuple):
         score = self.score
         lines = [
             f"{self.streams} streams: {'holds' if self.holds else 'does not hold'}",
-            f"{self.faults.total()} gaps or failures; worst lag {self.lag_s:.2f} s, at the end {self.last_lag_s:.2f} s",
+            f"{self.faults.total()} gaps or failures",
+            f"worst lag {self.lag_s:.2f} s; at the start {self.first_lag_s:.2f} s, at the end {self.last_lag_s:.2f} s",
             f"{score.found_once} of {score.planted} airings found once and whole; {score.wrong} wrong records; "
             f"dates within {score.worst_date_s:.2f} s",
             f"{self.cores:.2f} cores: {self.cost_ms:.2f} ms a stream each second, "
@@ -193,9 +196,9 @@ class Bench(NamedTuple):
             try:
                 while any(stream["state"] == "connecting" for stream in next_status()):
                     pass
-                first_heard = time.time()
+                first_heard, first_lag_s = time.time(), 0.0
                 while time.time() < first_heard + SETTLE_S:
-                    next_status()
+                    first_lag_s = max(first_lag_s, *(stream["lag"] for stream in next_status()))
                 began, cpu_s, server_s, lags = time.time(), family.cpu_s(), self.server.cpu_s, []
                 while time.time() < began + seconds:
                     lags.append(max(stream["lag"] for stream in next_status()))
@@ -209,7 +212,8 @@ class Bench(NamedTuple):
         faults = Counter(event.reason for event in troubles if event.reason != overload.REASON)
         found = score(events, set(range(streams)) - shed, first_heard, ended - 2 - lags[-1])
         cores = cpu_s / (ended - began), server_s / (ended - began)
-        return Result(streams, shed, alarms, faults, max(lags), lags[-1], found, *cores, family.peak_megabytes)
+        lag_s = first_lag_s, max(lags), lags[-1]
+        return Result(streams, shed, alarms, faults, *lag_s, found, *cores, family.peak_megabytes)
 
 
 def score(events: list[Event], kept: set[int], since: float, until: float) -> Score:
