@@ -64,7 +64,7 @@ def use(library: str) -> None:
         rfft = _rocket_rfft
     frames = np.zeros((BLOCK, filterbank.FFT_SIZE), np.float32)
 
-    def amplitudes(samples, window, hop, starts, places, weights):
+    def amplitudes(samples, window, _, hop, starts, places, weights):
         count, bins = (len(samples) - len(window)) // hop + 1, places // filterbank.LANES
         out = np.empty((len(starts) - 1, count), np.float32)
         for first in range(0, count, BLOCK):
