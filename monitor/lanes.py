@@ -135,6 +135,17 @@ def aligned(count: int) -> np.ndarray:
     return floats[-np.int64(floats.ctypes.data) % 64 // 4 :][:count]
 
 
+@kernel
+def padded_to(floats: np.ndarray, count: int) -> np.ndarray:
+    """The same float32 if there are at least so many, or else a copy that is filled up with zeros."""
+    if len(floats) >= count:
+        return floats
+    whole = np.zeros(count, np.float32)
+    for n in range(len(floats)):
+        whole[n] = floats[n]
+    return whole
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

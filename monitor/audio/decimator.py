@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from monitor.jit import kernel
-from monitor.lanes import BLOCK, LANES, aligned, load, splat, store, transpose
+from monitor.lanes import BLOCK, LANES, aligned, load, padded_to, splat, store, transpose
 
 FLAT, REJECTION_DB = 0.85, 60
 SHORTEST_PERIOD, LONGEST_PERIOD = 80, 320  # output samples
@@ -69,12 +69,7 @@ def _decimate(samples: np.ndarray, periods: int, taken: int, firsts: np.ndarray,
     out, needed = np.empty((periods + LANES) * given, np.float32), (LANES - 1) * taken + span + BLOCK
     columns, sums = aligned((span + BLOCK) * LANES), aligned(given * LANES)
     for period in range(0, periods, LANES):
-        part = samples[period * taken :]
-        if len(part) < needed:
-            part, rest = np.zeros(needed, np.float32), part
-            for n in range(len(rest)):
-                part[n] = rest[n]
-        transpose(part, taken, LANES, span, columns, LANES)
+        transpose(padded_to(samples[period * taken :], needed), taken, LANES, span, columns, LANES)
         for group in range(len(firsts)):
             a = b = c = d = splat(0.0)
             first, weights = firsts[group], taps[group]

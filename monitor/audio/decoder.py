@@ -182,7 +182,11 @@ def _is_padded(packet: av.Packet) -> bool:
 
 
 def _block(frames: list[Any]) -> Block:
-    """Of frames of one form. FFmpeg's own FIFO would take half as long as decoding them."""
+    return Block(frames[0].sample_rate, samples_of(frames))
+
+
+def samples_of(frames: list[Any]) -> np.ndarray:
+    """(samples, channels), of frames of one form. FFmpeg's own FIFO would take half as long as decoding them."""
     first = frames[0]
     dtype, channels = np.dtype(SAMPLE_TYPES[first.format.packed.name]), first.layout.nb_channels
     planes, width = (channels, dtype.itemsize) if first.format.is_planar else (1, channels * dtype.itemsize)
@@ -190,4 +194,4 @@ def _block(frames: list[Any]) -> Block:
     plane: Any = av.audio.plane.AudioPlane
     parts = [memoryview(plane(frame, n))[: frame.samples * width] for n in range(planes) for frame in frames]
     samples = np.frombuffer(bytearray().join(parts), dtype)
-    return Block(first.sample_rate, samples.reshape(channels, -1).T if planes > 1 else samples.reshape(-1, channels))
+    return samples.reshape(channels, -1).T if planes > 1 else samples.reshape(-1, channels)

@@ -13,9 +13,10 @@ import av
 import numpy as np
 
 from monitor.audio import mpeg
+from monitor.audio.decoder import samples_of
 from monitor.audio.looks import Look
 from monitor.audio.ring import Chunk
-from monitor.audio.source import check_channel
+from monitor.audio.source import check_channel, pick_channel
 
 LONGEST_S = 400.0  # more than servers keep for a listener
 PRIMING_RUNS = 3  # a frame's bits may begin some frames before it
@@ -26,8 +27,8 @@ class MpegRing:
 
     def __init__(self, form: mpeg.Form, channel: int | None) -> None:
         check_channel(channel, form.channels)
-        self._planes = [channel - 1] if channel else range(form.channels)
-        self.form, self.rate, self.channels = form, form.rate, len(self._planes)
+        self._channel = channel
+        self.form, self.rate, self.channels = form, form.rate, 1 if channel else form.channels
         self._runs: deque[tuple[mpeg.Run, float, Look]] = deque()
         self._written = self._read = 0  # frames since the beginning
         self._chunks: deque[Chunk] = deque()  # of a run that damage has cut up
@@ -68,7 +69,7 @@ class MpegRing:
                 self._lost += len(part)
             else:
                 lost, self._lost = self._lost, 0
-                yield lost, self._samples(part)
+                yield lost, pick_channel(samples_of(part), self._channel)
 
     def _around_damage(self, run: mpeg.Run) -> list[list[Any]]:
         """FFmpeg does not say which frames of a packet it left out, so they are decoded again, one by one."""
@@ -81,8 +82,3 @@ class MpegRing:
         with suppress(av.FFmpegError):
             return self._codec.decode(av.Packet(data)) if data else []
         return []
-
-    def _samples(self, frames: list[Any]) -> np.ndarray:
-        plane: Any = av.audio.plane.AudioPlane
-        data = bytearray().join([plane(frame, number) for number in self._planes for frame in frames])
-        return np.frombuffer(data, np.float32).reshape(self.channels, len(frames) * self.form.samples).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.fingerprints.fft import COS, PLACE, POINT, SIN, SIZE, finish, put_turned
 from monitor.jit import inline_kernel, inner_kernel, kernel
-from monitor.lanes import BLOCK, LANES, aligned, load, splat, sqrt, store, transpose
+from monitor.lanes import BLOCK, LANES, aligned, load, padded_to, splat, sqrt, store, transpose
 
 _HALF = SIZE  # a real transform is a complex one of half the size
 FFT_SIZE = 2 * _HALF
@@ -89,12 +89,7 @@ def _amplitudes(
     points, power, columns = scratch, scratch[_HALF * POINT :], scratch[3 * _HALF * LANES :]
 
     for first in range(0, padded, LANES):
-        part = samples[first * hop :]
-        if len(part) < _WIDTH * hop:
-            part, last = np.zeros(_WIDTH * hop, np.float32), part
-            for i in range(len(last)):
-                part[i] = last[i]
-        transpose(part, hop, _WIDTH, hop, columns, _WIDTH)
+        transpose(padded_to(samples[first * hop :], _WIDTH * hop), hop, _WIDTH, hop, columns, _WIDTH)
         _first_pass(columns, places, window, points)
         finish(points)
         _power(points, power)

@@ -114,11 +114,12 @@ class Writer:
 
     def _join_large(self) -> None:
         """From file to file, the smallest first, as many of a kind as one segment can number."""
+        large = [(segment, members, alive) for segment, members, alive in self._stored() if alive >= LARGE_FRAMES]
         for kind in (False, True):
             chosen, frames = [], 0
-            for segment, members, alive in self._stored():
+            for segment, members, alive in large:
                 is_of_kind = all(reference.is_short for reference in members) == kind
-                if is_of_kind and alive >= LARGE_FRAMES and (frames := frames + alive) <= CAPACITY:
+                if is_of_kind and (frames := frames + alive) <= CAPACITY:
                     chosen.append((segment, members))
             if len(chosen) > 1:
                 self._write([(each, segment.print_at(each.place)) for segment, members in chosen for each in members])

@@ -74,8 +74,7 @@ class Backlog:
     @property
     def is_caught_up(self) -> bool:
         """Whether its end is all that the source had to give."""
-        last = self.pieces[-1]
-        return last.look.is_drained and last.look.is_prompt(last.arrived)
+        return self.pieces[-1].look.is_drained and self._is_prompt(-1)
 
     def is_steady(self, for_s: float) -> bool:
         return self.is_caught_up and self._levels[-1].steady_s >= for_s

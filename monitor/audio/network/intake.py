@@ -6,12 +6,11 @@ from monitor.audio import containers, mpeg
 from monitor.audio.looks import Look
 from monitor.audio.mpeg_ring import MpegRing
 from monitor.audio.network.http import Session
+from monitor.audio.network.wire import READ_BYTES
 from monitor.audio.pcm import Block, Hole, Lookahead
 from monitor.audio.source import STOP_POLL_S, Begin, Feeder, Stopped
 from monitor.audio.streaming import LiveDecoder
 from monitor.audio.tracks import Track, Warn, choose
-
-READ_BYTES = 1 << 16
 
 
 class Intake:
