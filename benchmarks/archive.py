@@ -24,8 +24,8 @@ from monitor.archive.storing import ArchiveWriter
 from monitor.audio.files import read_mono
 from monitor.audio.synth import write_wav
 from monitor.config.settings import Archive, Config
-from monitor.events.airings import Airing, Filter, airings
-from monitor.events.log import EventLog
+from monitor.ledger.airings import Airing, Filter, airings
+from monitor.ledger.log import EventLog
 
 START = 1_772_452_800.0
 EDGE_S = 0.05

@@ -16,7 +16,7 @@ from monitor.audio import synth
 from monitor.cluster.connection import connected
 from monitor.config.open_journal import open_journal
 from monitor.config.settings import load_config
-from monitor.events.checkpoint import Checkpoint
+from monitor.ledger.checkpoint import Checkpoint
 from monitor.live.updates import Status, Update
 
 EVENTS = 20_000

@@ -35,11 +35,11 @@ from material import CACHE
 from monitor.audio import synth
 from monitor.audio.files import read_mono
 from monitor.discovery.discover import discover
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.database import open_file
 from monitor.events.event import Event
-from monitor.events.log import EventLog
 from monitor.events.times import epoch, iso
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.database import open_file
+from monitor.ledger.log import EventLog
 
 DAY_S = 86_400
 FIRST_DAY = epoch("2025-01-01T00:00:00Z")

@@ -26,8 +26,8 @@ import zmq
 from programme import FRAME_BYTES, FRAME_S, LOOP_S, MONITOR, PLANTED, SPOT_S, decoding_ms, mp3, process_status, set_up
 
 from monitor import Event
-from monitor.events.reader import LogReader
 from monitor.events.times import epoch
+from monitor.ledger.reader import LogReader
 from monitor.live import overload
 
 BURST_S = 4.0  # Icecast's default

@@ -20,7 +20,7 @@ from monitor.config.alerts import Alerts
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.events.event import Event
-from monitor.events.reader import LogReader
+from monitor.ledger.reader import LogReader
 from monitor.tables.typed_times import load_zone
 from monitor.text import counted, logger
 

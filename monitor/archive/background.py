@@ -102,7 +102,7 @@ def _die_with_parent() -> None:
 def _search_until_done(config: Config) -> None:
     from monitor.archive.planning import plan
     from monitor.archive.search import Search
-    from monitor.events.log import EventLog
+    from monitor.ledger.log import EventLog
     from monitor.library.references import open_library
 
     assert config.archive

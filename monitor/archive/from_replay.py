@@ -14,7 +14,7 @@ from monitor.archive import reels
 from monitor.archive.pruning import Pruner
 from monitor.archive.storing import ArchiveWriter
 from monitor.config.settings import Archive
-from monitor.events.reader import LogReader
+from monitor.ledger.reader import LogReader
 from monitor.text import logger
 
 _CONTENT_DIGITS = 16

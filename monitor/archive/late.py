@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from monitor.archive.runs import Run
-from monitor.events import hearings
-from monitor.events.airings import Airing
-from monitor.events.comparison import SAME_EDGE_S, shared_s
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.searched import Sought
-from monitor.events.spans import Span, merged, within, without
 from monitor.events.times import epoch
+from monitor.ledger import hearings
+from monitor.ledger.airings import Airing
+from monitor.ledger.comparison import SAME_EDGE_S, shared_s
+from monitor.ledger.entries import Entries
+from monitor.ledger.searched import Sought
+from monitor.ledger.spans import Span, merged, within, without
 
 BY = "monitor search"
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from monitor.archive import reels
 from monitor.archive.runs import Run, runs_of
-from monitor.events.reader import LogReader
-from monitor.events.searched import Searched, Sought
-from monitor.events.spans import Span, within, without
+from monitor.ledger.reader import LogReader
+from monitor.ledger.searched import Searched, Sought
+from monitor.ledger.spans import Span, within, without
 
 PIECE_S = 3600.0  # what one thread takes at a time, and an interruption costs
 SLIVER_S = 0.25  # the log and the archive may date the same edge this far apart

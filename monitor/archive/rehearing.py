@@ -10,8 +10,8 @@ from monitor.analysis.tap import RATE
 from monitor.archive.runs import Run
 from monitor.config.settings import Matching
 from monitor.events.event import Event
-from monitor.events.searched import Sought
-from monitor.events.spans import Span
+from monitor.ledger.searched import Sought
+from monitor.ledger.spans import Span
 from monitor.matching.airing import HOLD_S
 
 LEAD_S = 6.0  # heard before an airing, for the detector to settle

@@ -16,8 +16,8 @@ from monitor.analysis.tap import RATE
 from monitor.archive import reels
 from monitor.archive.reels import Reel
 from monitor.errors import MonitorError, UsageError
-from monitor.events.spans import Span, merged
 from monitor.events.times import iso
+from monitor.ledger.spans import Span, merged
 from monitor.text import suggestion
 
 CLIP_MARGIN_S = 3.0

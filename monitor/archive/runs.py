@@ -12,7 +12,7 @@ from monitor.analysis.tap import RATE
 from monitor.archive import reels
 from monitor.archive.reels import Reel
 from monitor.archive.retrieval import FOLLOWING_S
-from monitor.events.spans import Span, merged
+from monitor.ledger.spans import Span, merged
 
 
 class Run:

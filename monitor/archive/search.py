@@ -25,10 +25,10 @@ from monitor.archive.retrieval import ArchiveReader
 from monitor.archive.runs import Run
 from monitor.config.settings import Config
 from monitor.events.event import Event
-from monitor.events.log import EventLog
-from monitor.events.searched import Sought
-from monitor.events.spans import Span, merged, within, without
 from monitor.events.times import epoch
+from monitor.ledger.log import EventLog
+from monitor.ledger.searched import Sought
+from monitor.ledger.spans import Span, merged, within, without
 from monitor.library.library import Library
 from monitor.library.references import describer
 from monitor.text import logger

@@ -24,9 +24,12 @@ from monitor.text import logger, suggestion
 
 _JOBS = {
     "every day": {
+        "run": "run everything that the config asks for, and keep it running",
         "listen": "monitor live sources, log and publish",
         "replay": "monitor recordings",
         "report": "list and total airings, check them against orders, or make a music return",
+        "orders": "show how an order is read, with its mistakes and doubts",
+        "close": "close a billing period, and write its affidavits and statement",
         "serve": "open the web console and the API",
         "dashboard": "watch a running monitor in the terminal",
     },
@@ -38,12 +41,16 @@ _JOBS = {
         "tracks": "list the audio tracks of a file or a stream",
         "users": "say who may use the web console",
         "alerts": "show the alerts that wait to be sent, or send a test",
+        "service": "install the monitor as a systemd service",
+        "backup": "save everything that cannot be made again",
+        "restore": "make a working installation from a backup",
     },
     "looking back": {
         "search": "look in the archive for references that were added late",
         "excerpt": "save what a stream played between two times",
         "discover": "find audio that repeats and is not yet a reference",
         "correct": "retract, confirm, change or add an airing",
+        "recordings": "list the recordings that were replayed, or withdraw one",
         "check": "verify the log, the index and the archive",
     },
     "feeding other programs": {

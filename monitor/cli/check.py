@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from monitor.archive.verification import Damage
-    from monitor.events.mark import read_mark
+    from monitor.ledger.mark import read_mark
 
     config, remains = config_from(args), False
     parts = {
@@ -59,12 +59,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _log(config: Config, args: argparse.Namespace) -> "Iterator[Damage]":
     from monitor.archive.verification import Damage
-    from monitor.events.database import log_errors
-    from monitor.events.log import EventLog
-    from monitor.events.mark import read_mark, turn
-    from monitor.events.reader import LogReader
-    from monitor.events.salvage import salvage
-    from monitor.events.verification import log_damage
+    from monitor.ledger.database import log_errors
+    from monitor.ledger.log import EventLog
+    from monitor.ledger.mark import read_mark, turn
+    from monitor.ledger.reader import LogReader
+    from monitor.ledger.salvage import salvage
+    from monitor.ledger.verification import log_damage
 
     path, mark = config.log, read_mark(config.log)
     doubt = "it was deleted" if mark and not path.exists() else None

@@ -11,13 +11,13 @@ from monitor.cli.display import line_printer
 from monitor.cli.flags import add_flags, config_from
 from monitor.config.settings import Config
 from monitor.errors import MonitorError, UsageError
-from monitor.events.airings import VERDICTS
+from monitor.ledger.airings import VERDICTS
 from monitor.text import storable
 
 if TYPE_CHECKING:
-    from monitor.events.corrections import Named
     from monitor.events.event import Event
-    from monitor.events.log import EventLog
+    from monitor.ledger.corrections import Named
+    from monitor.ledger.log import EventLog
 
 EXAMPLES = """
 monitor correct 9f2c41d07be2a6f3 --retract --reason "a trailer that quotes the spot"
@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from monitor.events.corrections import correct
-    from monitor.events.log import EventLog
+    from monitor.ledger.corrections import correct
+    from monitor.ledger.log import EventLog
 
     if args.add and (args.id or args.retract or args.confirm or not (args.stream and args.reference and args.time)):
         raise UsageError("--add takes --stream, --reference and --time, and no ID, --retract or --confirm")
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _add(log: "EventLog", args: argparse.Namespace, config: Config, reference: "Named", by: str) -> "list[Event]":
-    from monitor.events.corrections import add_airing
+    from monitor.ledger.corrections import add_airing
     from monitor.tables.typed_times import load_zone, parse_time
 
     try:

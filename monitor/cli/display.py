@@ -55,7 +55,7 @@ def show_events(config: Config, as_json: bool, title: str | None = None) -> Iter
         return
     from monitor.cli.screen.board import Board
     from monitor.cli.screen.terminal import Screen
-    from monitor.events.reader import LogReader
+    from monitor.ledger.reader import LogReader
 
     board = Board(title or config.publish, shown_zone(config))
     if config.log.is_file():

@@ -71,8 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from monitor.events.failures import doubt_in_words
-    from monitor.events.reader import LogReader
+    from monitor.ledger.failures import doubt_in_words
+    from monitor.ledger.reader import LogReader
     from monitor.reports.clock import clock_of
     from monitor.reports.formats import write_report
     from monitor.reports.orders.lines import Terms

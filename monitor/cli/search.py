@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from monitor.archive.planning import plan
     from monitor.cli.period import period_from
-    from monitor.events.log import EventLog
+    from monitor.ledger.log import EventLog
     from monitor.tables.typed_times import load_zone
 
     config = config_from(args)

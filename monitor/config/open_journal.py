@@ -9,18 +9,18 @@ from monitor.config.settings import Config, Security
 from monitor.errors import UsageError
 from monitor.events.endpoints import history_endpoint, is_local
 from monitor.events.event import Event
-from monitor.events.journal import Journal, MemoryLog
+from monitor.ledger.journal import Journal, MemoryLog
 
 if TYPE_CHECKING:
-    from monitor.events.claims import Claim
-    from monitor.events.log import EventLog
     from monitor.events.publisher import Curve
+    from monitor.ledger.claims import Claim
+    from monitor.ledger.log import EventLog
 
 
 @contextmanager
 def claim_log(config: Config) -> Iterator["Claim"]:
     """Become the log's one live monitor, or be refused, before anything is changed. Pass it to `open_journal`."""
-    from monitor.events.claims import claim
+    from monitor.ledger.claims import claim
 
     held = claim(config.log, live=True)
     with closing(held.lock):
@@ -57,7 +57,7 @@ def open_journal(
 
 
 def _open_log(path: Path, live: bool, claim: "Claim | None") -> "EventLog":
-    from monitor.events.log import EventLog
+    from monitor.ledger.log import EventLog
 
     return EventLog(path, live=live, claimed=claim, patient=claim is not None)
 

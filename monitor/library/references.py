@@ -14,7 +14,7 @@ from monitor.tables.names import Names
 from monitor.text import logger
 
 if TYPE_CHECKING:
-    from monitor.events.corrections import Named
+    from monitor.ledger.corrections import Named
     from monitor.library.library import Library
 
 
@@ -64,7 +64,7 @@ def describer(library: "Library") -> Callable[[str], dict[str, str]]:
 
 def named_reference(references: Sequence[Reference], catalogue: Catalogue, typed: str) -> "Named":
     """The reference that a person means, as a correction describes it."""
-    from monitor.events.corrections import Named
+    from monitor.ledger.corrections import Named
 
     by_name = {reference.name: reference for reference in references}
     if (name := (names := Names(by_name)).find(typed)) is None:

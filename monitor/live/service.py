@@ -14,10 +14,10 @@ from monitor.config.open_journal import open_journal
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.events.event import Event
-from monitor.events.journal import Journal
-from monitor.events.reader import RETIRED
 from monitor.events.status import Status
 from monitor.events.times import epoch
+from monitor.ledger.journal import Journal
+from monitor.ledger.reader import RETIRED
 from monitor.live import overload, systemd
 from monitor.live.feeds import Feed
 from monitor.live.processes import ProcessRunner
@@ -29,7 +29,7 @@ from monitor.live.watcher import Watcher, differences
 from monitor.text import logger
 
 if TYPE_CHECKING:
-    from monitor.events.claims import Claim
+    from monitor.ledger.claims import Claim
 
 STATUS_AT_S = 0.25  # past each whole second, by when the streams have made their updates
 RESTART_EVERY_S = 4.0  # at most, for a stream that keeps failing

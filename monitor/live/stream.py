@@ -8,10 +8,10 @@ from monitor.audio.looks import AWAY_S
 from monitor.audio.ring import Chunk
 from monitor.audio.uptime import STALL_S
 from monitor.config.settings import Config
-from monitor.events.checkpoint import Checkpoint
 from monitor.events.event import Event
 from monitor.events.status import Status
 from monitor.events.times import iso
+from monitor.ledger.checkpoint import Checkpoint
 from monitor.live.capture import Began, Ended, News
 from monitor.live.clock import Now
 from monitor.live.feeds import Feed

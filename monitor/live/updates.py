@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.analysis.tap import DatedAudio
-from monitor.events.checkpoint import Checkpoint
 from monitor.events.event import Event
 from monitor.events.status import Status
+from monitor.ledger.checkpoint import Checkpoint
 
 
 class Outage(NamedTuple):

@@ -11,16 +11,16 @@ from typing import NamedTuple
 from monitor import __version__
 from monitor.analysis.evidence import ClipStore
 from monitor.config.settings import Config
-from monitor.events import hearings
-from monitor.events.airings import Airing
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.comparison import BY_HAND_S, shared_s
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.journal import Journal
-from monitor.events.log import EventLog
-from monitor.events.spans import Span
 from monitor.events.times import epoch, iso
+from monitor.ledger import hearings
+from monitor.ledger.airings import Airing
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.comparison import BY_HAND_S, shared_s
+from monitor.ledger.entries import Entries
+from monitor.ledger.journal import Journal
+from monitor.ledger.log import EventLog
+from monitor.ledger.spans import Span
 from monitor.library.library import Library
 from monitor.replay.jobs import STDIN, Job
 from monitor.replay.playback import Findings

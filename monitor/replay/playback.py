@@ -16,9 +16,9 @@ from monitor.audio.conditioner import Conditioner, to_float
 from monitor.audio.files import Recording
 from monitor.config.settings import Config, Evidence
 from monitor.errors import MonitorError
-from monitor.events.checkpoint import Checkpoint
 from monitor.events.event import Event
 from monitor.events.times import iso
+from monitor.ledger.checkpoint import Checkpoint
 from monitor.library.library import Library
 from monitor.matching.explain import NearMiss
 from monitor.replay.jobs import STDIN, Job, Part

@@ -10,9 +10,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.events import redating
-from monitor.events.entries import Entries
-from monitor.events.reader import LogReader
+from monitor.ledger import redating
+from monitor.ledger.entries import Entries
+from monitor.ledger.reader import LogReader
 from monitor.replay.jobs import STDIN, Job, Part
 from monitor.text import storable
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Self
 
 from monitor.analysis.evidence import ClipStore
 from monitor.events.event import Event
-from monitor.events.failures import UnwritableLog
-from monitor.events.journal import Journal, MemoryLog
 from monitor.events.status import Status
+from monitor.ledger.failures import UnwritableLog
+from monitor.ledger.journal import Journal, MemoryLog
 from monitor.library.library import Library
 from monitor.replay.jobs import STDIN, Job
 from monitor.replay.playback import Findings, Playback, Settings

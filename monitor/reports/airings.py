@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from sys import intern
 
-from monitor.events.airings import Airing, find_airing
-from monitor.events.reader import LogReader
+from monitor.ledger.airings import Airing, find_airing
+from monitor.ledger.reader import LogReader
 from monitor.reports.known import Known
 from monitor.reports.rows import Row
 

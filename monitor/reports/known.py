@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.events.airings import Airing, references_aired, select_airings
-from monitor.events.reader import LogReader
-from monitor.events.schema import FORMAT
+from monitor.ledger.airings import Airing, references_aired, select_airings
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import FORMAT
 from monitor.library.catalogue import Catalogue, reference_names
 from monitor.library.manifest import Manifest, Reference
 from monitor.reports.rows import Span

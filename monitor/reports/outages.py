@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-from monitor.events.reader import RETIRED, Fault, LogReader
+from monitor.ledger.reader import RETIRED, Fault, LogReader
 from monitor.reports.rows import Span
 
 _SHORTEST_S = 0.1  # less is rounding, as between a logger's files

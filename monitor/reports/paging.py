@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
-from monitor.events.airings import VERDICTS, Filter, references_aired
-from monitor.events.reader import LogReader
+from monitor.ledger.airings import VERDICTS, Filter, references_aired
+from monitor.ledger.reader import LogReader
 from monitor.reports.known import Known
 from monitor.reports.report import Selection
 from monitor.reports.rows import Span

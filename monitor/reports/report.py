@@ -8,8 +8,8 @@ from functools import cached_property
 from operator import attrgetter
 
 from monitor.config.settings import Config
-from monitor.events.airings import Airing, Filter, airings, count_airings, references_aired
-from monitor.events.reader import LogReader
+from monitor.ledger.airings import Airing, Filter, airings, count_airings, references_aired
+from monitor.ledger.reader import LogReader
 from monitor.library.catalogue import COLUMNS
 from monitor.library.references import references_folder
 from monitor.reports.airings import rows_of

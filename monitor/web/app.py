@@ -12,7 +12,7 @@ from starlette.types import ASGIApp
 from monitor import __version__
 from monitor.archive.retrieval import NotArchived
 from monitor.errors import MonitorError, UsageError
-from monitor.events.corrections import UnknownAiring
+from monitor.ledger.corrections import UnknownAiring
 from monitor.web.api import airings, discoveries, events, orders, references, session, stations
 from monitor.web.api.common import Json, Problem, authorised
 from monitor.web.console import Console

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from monitor.archive.retrieval import ArchiveReader
 from monitor.config.settings import Config
-from monitor.events.log import EventLog
-from monitor.events.reader import EmptyLog, LogReader
+from monitor.ledger.log import EventLog
+from monitor.ledger.reader import EmptyLog, LogReader
 from monitor.library.references import references_folder
 from monitor.reports.clock import clock_of
 from monitor.reports.known import Known

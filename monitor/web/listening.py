@@ -10,7 +10,7 @@ from monitor.archive.retrieval import ArchiveReader, NotArchived, encode
 from monitor.audio.conditioner import Conditioner
 from monitor.audio.files import Recording
 from monitor.config.settings import Config
-from monitor.events.airings import Airing
+from monitor.ledger.airings import Airing
 from monitor.reports.clips import evidence_lead_s
 
 WINDOW_S = 120.0  # of a long reference, shown at a time

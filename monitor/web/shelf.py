@@ -8,8 +8,8 @@ from pathlib import Path
 from monitor.audio.files import AUDIO_SUFFIX, Recording
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
-from monitor.events.corrections import Named
-from monitor.events.reader import LogReader
+from monitor.ledger.corrections import Named
+from monitor.ledger.reader import LogReader
 from monitor.library.catalogue import Catalogue, catalogue_stamp, is_catalogue
 from monitor.library.folder import entry_of
 from monitor.library.manifest import FILENAME, Manifest, Reference

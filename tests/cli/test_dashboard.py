@@ -19,8 +19,8 @@ from monitor.cli.wording import clock, sentence
 from monitor.config.open_journal import open_journal
 from monitor.config.settings import Config
 from monitor.events.event import Event
-from monitor.events.journal import Journal, MemoryLog
 from monitor.events.times import iso
+from monitor.ledger.journal import Journal, MemoryLog
 from tests.support.commands import free_endpoint, running, wait_until
 from tests.support.events import NOON, ended, ticks
 

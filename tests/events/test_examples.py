@@ -12,8 +12,8 @@ import pytest
 
 from monitor.events.endpoints import history_endpoint
 from monitor.events.event import Event
-from monitor.events.log import EventLog
 from monitor.events.publisher import Publisher
+from monitor.ledger.log import EventLog
 from tests.support.commands import free_endpoint, wait_until
 from tests.support.logs import airing
 

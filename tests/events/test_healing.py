@@ -13,14 +13,14 @@ from pathlib import Path
 import pytest
 
 from monitor import MonitorError
-from monitor.events.airings import Filter, airings
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.database import network_drive
-from monitor.events.journal import Journal
-from monitor.events.log import EventLog
-from monitor.events.reader import LogReader
-from monitor.events.salvage import salvage
-from monitor.events.verification import log_damage
+from monitor.ledger.airings import Filter, airings
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.database import network_drive
+from monitor.ledger.journal import Journal
+from monitor.ledger.log import EventLog
+from monitor.ledger.reader import LogReader
+from monitor.ledger.salvage import salvage
+from monitor.ledger.verification import log_damage
 from tests.support.commands import monitor
 from tests.support.events import NOON, ended, started, ticks
 from tests.support.failures import spoil
@@ -159,7 +159,7 @@ def test_a_network_drive_is_recognised(tmp_path):
 
 DYING_MIGRATION = """
 import itertools, os, pathlib, sys
-from monitor.events import database, log
+from monitor.ledger import database, log
 
 opened, steps = database.open_file, itertools.count()
 

@@ -3,11 +3,11 @@ import time
 import pytest
 
 from monitor.errors import MonitorError
-from monitor.events import journal as journal_module
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.journal import Journal, MemoryLog
-from monitor.events.log import EventLog
-from monitor.events.reader import LogReader
+from monitor.ledger import journal as journal_module
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.journal import Journal, MemoryLog
+from monitor.ledger.log import EventLog
+from monitor.ledger.reader import LogReader
 from tests.support.commands import wait_until
 from tests.support.events import ended, started, ticks
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from monitor.errors import MonitorError
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.journal import Journal
-from monitor.events.log import EventLog
-from monitor.events.reader import LogReader
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.journal import Journal
+from monitor.ledger.log import EventLog
+from monitor.ledger.reader import LogReader
 from tests.support.events import NOON, ended, started, ticks
 
 
@@ -122,8 +122,8 @@ def test_a_replay_is_no_live_monitoring_that_could_be_down(path):
 
 BUSY_MONITOR = """
 import os, sys, time, pathlib
-from monitor.events.journal import Journal
-from monitor.events.log import EventLog
+from monitor.ledger.journal import Journal
+from monitor.ledger.log import EventLog
 from tests.support.events import ended, started
 
 def publish(event):

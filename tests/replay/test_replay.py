@@ -22,10 +22,10 @@ from monitor.audio import synth
 from monitor.audio.files import read_mono
 from monitor.audio.synth import RATE, write_wav
 from monitor.cli.app import run
-from monitor.events.airings import Filter
-from monitor.events.airings import airings as airings_in
-from monitor.events.reader import LogReader
 from monitor.events.times import epoch
+from monitor.ledger.airings import Filter
+from monitor.ledger.airings import airings as airings_in
+from monitor.ledger.reader import LogReader
 from monitor.library.sync import sync
 from monitor.replay import playback, read_ahead
 from monitor.text import logger

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from monitor.events.event import Event
-from monitor.events.log import EventLog
 from monitor.events.times import epoch, iso
+from monitor.ledger.log import EventLog
 from tests.support.commands import json_lines, monitor
 from tests.support.logs import airing, gap, write_log
 

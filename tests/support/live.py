@@ -9,7 +9,7 @@ import zmq
 
 from monitor import Event
 from monitor.audio import synth
-from monitor.events.reader import LogReader
+from monitor.ledger.reader import LogReader
 from tests.support.commands import PATIENCE_S, free_endpoint, monitor, running, wait_until
 
 RATE = synth.RATE

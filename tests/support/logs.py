@@ -2,11 +2,11 @@
 
 import itertools
 
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.corrections import correct
 from monitor.events.event import Event
-from monitor.events.log import EventLog
 from monitor.events.times import epoch
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.corrections import correct
+from monitor.ledger.log import EventLog
 
 _ids = itertools.count(1)
 

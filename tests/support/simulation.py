@@ -26,8 +26,8 @@ from monitor.audio.ring import Chunk
 from monitor.audio.source import Stopped
 from monitor.config.settings import Config
 from monitor.events.event import Event
-from monitor.events.spans import merged, within, without
 from monitor.events.times import epoch
+from monitor.ledger.spans import merged, within, without
 from monitor.library.build import library_from_audio
 from monitor.live import stream
 from monitor.live.capture import Began, Ended

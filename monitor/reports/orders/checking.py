@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
-from monitor.events.airings import Filter, airings
-from monitor.events.reader import LogReader
-from monitor.events.searched import Searched
+from monitor.ledger.airings import Filter, airings
+from monitor.ledger.reader import LogReader
+from monitor.ledger.searched import Searched
 from monitor.reports.airings import rows_of
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known

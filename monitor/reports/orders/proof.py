@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from monitor.events.reader import LogReader
-from monitor.events.searched import Searched
-from monitor.events.spans import merged, without
+from monitor.ledger.reader import LogReader
+from monitor.ledger.searched import Searched
+from monitor.ledger.spans import merged, without
 from monitor.reports.known import Known
 from monitor.reports.orders.lines import Copy, Line, Lot
 from monitor.reports.rows import Span

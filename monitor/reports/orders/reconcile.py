@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from monitor.events.schema import WHOLE_COVERAGE
+from monitor.ledger.schema import WHOLE_COVERAGE
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known
 from monitor.reports.orders.assignment import Assignment, pair_in_order

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from monitor.events import corrections
-from monitor.events.airings import Airing, find_airing, page
-from monitor.events.reader import LogReader
+from monitor.ledger import corrections
+from monitor.ledger.airings import Airing, find_airing, page
+from monitor.ledger.reader import LogReader
 from monitor.library.folder import digest_of
 from monitor.reports import export
 from monitor.reports.paging import filter_for

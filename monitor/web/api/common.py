@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict
 from starlette.requests import HTTPConnection
 
 from monitor.errors import MonitorError
-from monitor.events.reader import LogReader
+from monitor.ledger.reader import LogReader
 from monitor.reports.formats import MEDIA_TYPES, write_report
 from monitor.reports.report import Report
 from monitor.reports.view import View

@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from monitor.errors import MonitorError
-from monitor.events.airings import Filter, count_airings
 from monitor.events.endpoints import PAGE
+from monitor.ledger.airings import Filter, count_airings
 from monitor.web.api.common import Json, Login, TheConsole, TheLog, caller
 from monitor.web.live import shown
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from monitor.events.reader import LogReader
+from monitor.ledger.reader import LogReader
 from monitor.reports import wording
 from monitor.reports.orders.lines import Terms
 from monitor.reports.report import Report, Selection, build_report

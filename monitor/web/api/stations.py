@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from monitor.events.airings import VERDICTS, Filter, airings
+from monitor.ledger.airings import VERDICTS, Filter, airings
 from monitor.reports.outages import History
 from monitor.reports.periods import parse_period
 from monitor.reports.rows import Span

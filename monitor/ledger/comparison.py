@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.events.airings import Airing
-from monitor.events.searched import Sought
 from monitor.events.times import iso
+from monitor.ledger.airings import Airing
+from monitor.ledger.searched import Sought
 
 MORE_S = 0.3  # of the reference: two hearings of the same audio differ by less
 SAME_EDGE_S = 0.5

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 
-from monitor.events import migration
-from monitor.events.database import connect, log_errors
 from monitor.events.event import Event
-from monitor.events.failures import DamagedLog
-from monitor.events.schema import FORMAT, seal
-from monitor.events.spans import Span, merged
+from monitor.ledger import migration
+from monitor.ledger.database import connect, log_errors
+from monitor.ledger.failures import DamagedLog
+from monitor.ledger.schema import FORMAT, seal
+from monitor.ledger.spans import Span, merged
 from monitor.text import storable
 
 RETIRED = "removed from the config"

@@ -4,14 +4,14 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from monitor.events.airings import Airing, find_airing
-from monitor.events.checkpoint import Checkpoint
 from monitor.events.event import Event
-from monitor.events.reader import LogReader
-from monitor.events.schema import UNKNOWN_LIST, seal
-from monitor.events.searched import Sought, list_number
-from monitor.events.spans import Span
 from monitor.events.times import epoch, iso
+from monitor.ledger.airings import Airing, find_airing
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import UNKNOWN_LIST, seal
+from monitor.ledger.searched import Sought, list_number
+from monitor.ledger.spans import Span
 
 
 class Entries:

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from monitor.events import comparison
-from monitor.events.airings import Airing, find_airing, select_airings
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.reader import LogReader
-from monitor.events.searched import Sought
 from monitor.events.times import iso
+from monitor.ledger import comparison
+from monitor.ledger.airings import Airing, find_airing, select_airings
+from monitor.ledger.entries import Entries
+from monitor.ledger.reader import LogReader
+from monitor.ledger.searched import Sought
 
 LONGEST_S = 4.5 * 3600  # no airing lasts longer: the longest reference, slowed as far as it is still found
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from monitor.errors import MonitorError, UsageError
-from monitor.events.airings import VERDICTS, Airing, find_airing
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.hearings import correction, logged_twins
-from monitor.events.log import EventLog
 from monitor.events.times import iso
+from monitor.ledger.airings import VERDICTS, Airing, find_airing
+from monitor.ledger.entries import Entries
+from monitor.ledger.hearings import correction, logged_twins
+from monitor.ledger.log import EventLog
 from monitor.text import suggestion
 
 MAX_REASON = 2_000  # characters

@@ -5,10 +5,10 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from monitor.events.failures import DamagedLog
-from monitor.events.reader import LogReader
-from monitor.events.schema import UNKNOWN_LIST
-from monitor.events.spans import Span, merged, without
+from monitor.ledger.failures import DamagedLog
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import UNKNOWN_LIST
+from monitor.ledger.spans import Span, merged, without
 from monitor.text import storable
 
 Sought = Mapping[str, str]

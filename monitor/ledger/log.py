@@ -9,21 +9,21 @@ from functools import partial
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.events import migration
-from monitor.events.checkpoint import Checkpoint
-from monitor.events.claims import LIVE, Claim, claim, lock_file, try_claim
-from monitor.events.database import beside, connect, log_errors, network_drive, open_file
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.failures import DamagedLog, UnwritableLog, doubt_in_words
-from monitor.events.hearings import add_live
-from monitor.events.mark import Mark, read_mark, turn, write_mark
-from monitor.events.reader import LogReader
-from monitor.events.salvage import replace_log, salvage, unused_name
-from monitor.events.schema import FORMAT
-from monitor.events.searched import Sought
 from monitor.events.times import iso
-from monitor.events.verification import log_damage
+from monitor.ledger import migration
+from monitor.ledger.checkpoint import Checkpoint
+from monitor.ledger.claims import LIVE, Claim, claim, lock_file, try_claim
+from monitor.ledger.database import beside, connect, log_errors, network_drive, open_file
+from monitor.ledger.entries import Entries
+from monitor.ledger.failures import DamagedLog, UnwritableLog, doubt_in_words
+from monitor.ledger.hearings import add_live
+from monitor.ledger.mark import Mark, read_mark, turn, write_mark
+from monitor.ledger.reader import LogReader
+from monitor.ledger.salvage import replace_log, salvage, unused_name
+from monitor.ledger.schema import FORMAT
+from monitor.ledger.searched import Sought
+from monitor.ledger.verification import log_damage
 from monitor.text import logger
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from monitor.events import comparison
-from monitor.events.airings import find_airing, select_airings
-from monitor.events.entries import Entries
-from monitor.events.hearings import correction, logged_twins
 from monitor.events.times import iso
+from monitor.ledger import comparison
+from monitor.ledger.airings import find_airing, select_airings
+from monitor.ledger.entries import Entries
+from monitor.ledger.hearings import correction, logged_twins
 
 
 def move(entries: Entries, stream: str, shifts: Mapping[str, float], by: str) -> int:

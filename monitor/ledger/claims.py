@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monitor.errors import MonitorError
-from monitor.events.database import beside, log_errors
+from monitor.ledger.database import beside, log_errors
 
 LIVE = 0  # the number of the one writer that monitors live. The others take the lowest that is free.
 _PASSING_S = 1.0  # another writer may hold a claim for a moment, to tidy up after its last holder

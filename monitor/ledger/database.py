@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.events.failures import DamagedLog, UnwritableLog
-from monitor.events.schema import APPLICATION_ID, FORMAT, seal
 from monitor.events.times import epoch
+from monitor.ledger.failures import DamagedLog, UnwritableLog
+from monitor.ledger.schema import APPLICATION_ID, FORMAT, seal
 
 SIDE_FILES = ("-wal", "-shm")
 _SHARED = re.compile(r"nfs\d?|cifs|smb\w*|9p|afs|ceph|fuse\.(sshfs|glusterfs|rclone|s3fs|davfs)")

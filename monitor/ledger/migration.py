@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from monitor.events.schema import APPLICATION_ID, FORMAT, INDEXES, TABLES, UNKNOWN_LIST, WHOLE_COVERAGE
+from monitor.ledger.schema import APPLICATION_ID, FORMAT, INDEXES, TABLES, UNKNOWN_LIST, WHOLE_COVERAGE
 
 # Each table of today as a query on those of format 1. A writer stores the answers, and a reader uses them as views.
 _FROM_FORMAT_1 = {

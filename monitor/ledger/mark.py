@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.events.database import real_file
+from monitor.ledger.database import real_file
 
 _BYTES = 128  # it is always rewritten in place, which needs no free space
 _WRITING_S = 5.0

@@ -10,15 +10,15 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
 from monitor.errors import MonitorError
-from monitor.events.checkpoint import Checkpoint
 from monitor.events.endpoints import PAGE
 from monitor.events.event import Event
 from monitor.events.times import iso
+from monitor.ledger.checkpoint import Checkpoint
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
-    from monitor.events.entries import Entries
-    from monitor.events.log import EventLog
+    from monitor.ledger.entries import Entries
+    from monitor.ledger.log import EventLog
 
 MAX_HELD = 100_000  # events kept in memory while the log cannot be written: about 100 MB
 SAVE_EVERY_S = 1.0  # how often checkpoints are saved, and a failed write is tried again

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from monitor.events.airings import select_airings
-from monitor.events.entries import airing_row
-from monitor.events.failures import DamagedLog
-from monitor.events.reader import LogReader
-from monitor.events.schema import FORMAT, INDEXES, TABLES
+from monitor.ledger.airings import select_airings
+from monitor.ledger.entries import airing_row
+from monitor.ledger.failures import DamagedLog
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import FORMAT, INDEXES, TABLES
 
 _BATCH = 2_000
 

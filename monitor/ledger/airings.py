@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from monitor.errors import UsageError
 from monitor.events.event import Event
-from monitor.events.reader import LogReader
-from monitor.events.schema import FORMAT, WHOLE_COVERAGE
 from monitor.events.times import epoch
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import FORMAT, WHOLE_COVERAGE
 from monitor.text import storable
 
 VERDICTS = ("complete", "partial", "altered", "fragment")

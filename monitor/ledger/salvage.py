@@ -14,15 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from monitor.errors import MonitorError
-from monitor.events import migration
-from monitor.events.database import SIDE_FILES, beside, log_errors, open_file, real_file
-from monitor.events.entries import Entries
 from monitor.events.event import Event
-from monitor.events.mark import read_mark
-from monitor.events.reader import LogReader
-from monitor.events.schema import FORMAT, INDEXES, TABLES, seal
-from monitor.events.spans import Span, without
 from monitor.events.times import epoch, iso
+from monitor.ledger import migration
+from monitor.ledger.database import SIDE_FILES, beside, log_errors, open_file, real_file
+from monitor.ledger.entries import Entries
+from monitor.ledger.mark import read_mark
+from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import FORMAT, INDEXES, TABLES, seal
+from monitor.ledger.spans import Span, without
 from monitor.text import counted
 
 NEAR_S = 600.0  # around the neighbours of a lost event, in which an airing may have gone unrecorded
