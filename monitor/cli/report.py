@@ -73,9 +73,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from monitor.ledger.failures import doubt_in_words
     from monitor.ledger.reader import LogReader
+    from monitor.orders.report import report_against
     from monitor.reports.clock import clock_of
     from monitor.reports.formats import write_report
-    from monitor.reports.orders.lines import Terms
+    from monitor.reports.lines import Terms
     from monitor.reports.periods import parse_period
     from monitor.reports.report import Selection, build_report
 
@@ -89,7 +90,10 @@ def run(args: argparse.Namespace) -> int:
     with _without_collector(), LogReader(config.log) as log:
         if doubt := log.fact("doubt"):
             logger.warning("%s", doubt_in_words(config.log, doubt))
-        report = build_report(log, config, selection, terms, named_index=args.index is not None)
+        if terms:
+            report = report_against(log, config, selection, terms, named_index=args.index is not None)
+        else:
+            report = build_report(log, config, selection, named_index=args.index is not None)
         with _destination(args.output) as out:
             write_report(report, _view(args), form, out, config, "utf-8" if args.output else sys.stdout.encoding)
     return 0

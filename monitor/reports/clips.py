@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
+from monitor.ledger.airings import Airing
 from monitor.reports.rows import Row
 from monitor.text import logger
 
@@ -19,20 +20,25 @@ class Clip(NamedTuple):
     lead_s: float
     """From its start to the airing's."""
 
-    def place(self, row: Row, difference: Mapping[str, Any]) -> tuple[float, float]:
+    def place(self, airing: Airing, difference: Mapping[str, Any]) -> tuple[float, float]:
         """The seconds of the clip in which this span of the reference was due."""
-        start, end = (self.lead_s + (difference[edge] - row.ref_start) / row.tempo for edge in ("ref_start", "ref_end"))
-        end_s = self.lead_s + (row.duration or 0)
+        start, end = (
+            self.lead_s + (difference[edge] - airing.ref_start) / airing.tempo for edge in ("ref_start", "ref_end")
+        )
+        end_s = self.lead_s + airing.duration
         return min(max(start, 0), end_s), max(end, self.lead_s)
 
 
 def gather_clips(rows: Iterable[Row], config: Config) -> dict[Row, Clip]:
     """If there is no room for all, the airings that something is wrong with come first."""
-    airings = [row for row in dict.fromkeys(rows) if row.id and (row.clip or (config.archive and row.started_at))]
-    airings.sort(key=lambda row: not (row.differences or row.reason or row.related or row.breaches))
+    airings = {
+        row: row.airing for row in rows if row.airing and (row.airing.clip or (config.archive and row.started_at))
+    }
     source, clips, causes = _Source(config), {}, Counter[str]()
-    for row in airings:
-        if isinstance(found := source.clip(row), Clip):
+    for row in sorted(
+        airings, key=lambda row: not (airings[row].differences or row.reason or row.related or row.breaches)
+    ):
+        if isinstance(found := source.clip(airings[row]), Clip):
             clips[row] = found
         else:
             causes[found] += 1
@@ -53,11 +59,11 @@ class _Source:
         self._evidence, self._archive = config.evidence.folder, config.archive
         self._room_bytes, self._room_s = MAX_MEGABYTES * 2**20, MAX_EXCERPT_HOURS * 3600.0
 
-    def clip(self, row: Row) -> Clip | str:
+    def clip(self, airing: Airing) -> Clip | str:
         """The clip, or why there is none."""
-        found = self._kept(row) if self._room_bytes > 0 else (b"", 0.0)
-        if isinstance(found, str) and self._archive and row.started_at:
-            found = self._excerpt(row, row.started_at)
+        found = self._kept(airing) if self._room_bytes > 0 else (b"", 0.0)
+        if isinstance(found, str) and self._archive and airing.started_at:
+            found = self._excerpt(airing, airing.started_at)
         if isinstance(found, str):
             return found
         data, lead_s = found
@@ -66,25 +72,25 @@ class _Source:
             return f"a page holds {MAX_MEGABYTES} MB of them; report a shorter period"
         return Clip(f"data:audio/ogg;base64,{base64.b64encode(data).decode()}", lead_s)
 
-    def _kept(self, row: Row) -> tuple[bytes, float] | str:
-        if not (self._evidence and row.clip):
+    def _kept(self, airing: Airing) -> tuple[bytes, float] | str:
+        if not (self._evidence and airing.clip):
             return "the config names no evidence folder"
         try:
-            data = (self._evidence / row.clip).read_bytes()
+            data = (self._evidence / airing.clip).read_bytes()
         except OSError:
             return f"they are not in {self._evidence}"
-        return data, evidence_lead_s(row.start, row.duration or 0)
+        return data, evidence_lead_s(airing.start, airing.duration)
 
-    def _excerpt(self, row: Row, started_at: float) -> tuple[bytes, float] | str:
+    def _excerpt(self, airing: Airing, started_at: float) -> tuple[bytes, float] | str:
         from monitor.archive.retrieval import CLIP_MARGIN_S, ArchiveReader
 
         assert self._archive
-        archive, seconds = ArchiveReader(self._archive.folder), row.duration or 0
+        archive, seconds = ArchiveReader(self._archive.folder), airing.duration
         if seconds > self._room_s:
             return f"a page takes {MAX_EXCERPT_HOURS} hours from the archive; report a shorter period"
         try:
-            held = archive.stretches(row.stream, started_at - CLIP_MARGIN_S, started_at + seconds + CLIP_MARGIN_S)
-            if data := archive.clip(row.stream, started_at, seconds):
+            held = archive.stretches(airing.stream, started_at - CLIP_MARGIN_S, started_at + seconds + CLIP_MARGIN_S)
+            if data := archive.clip(airing.stream, started_at, seconds):
                 self._room_s -= seconds
                 return data, started_at - held[0][0]
         except (MonitorError, OSError) as error:

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from monitor.reports import tabulate, wording
 from monitor.reports.clips import Clip
 from monitor.reports.report import Report
-from monitor.reports.rows import Row
+from monitor.reports.rows import Row, reference_seconds
 from monitor.reports.sheets import Field
 from monitor.reports.tabulate import Column
 
@@ -84,19 +84,19 @@ class RowTables:
 
     def _evidence(self, row: Row | None) -> str:
         """The player, a bar that shows where in the reference each difference lies, and a button to hear each."""
-        if row is None:
+        if row is None or row.airing is None:
             return ""
         clip = self._clips.get(row)
         player = f'<audio controls preload="none" src="{clip.url}"></audio>' if clip else ""
-        if not row.differences:
+        if not row.airing.differences:
             return player
-        scale, marks, moments = 100 / max(row.reference_seconds, 0.001), [], []
-        for each in row.differences:
+        scale, marks, moments = 100 / max(reference_seconds(row.airing), 0.001), [], []
+        for each in row.airing.differences:
             start, end, kind = each["ref_start"], each["ref_end"], escape(each["kind"])
             words = escape(wording.difference(each))
             marks.append(f'<i class="{kind}" style="left:{start * scale:.1f}%;width:{(end - start) * scale:.1f}%"></i>')
             if clip and clip.lead_s >= 0:
-                first, last = clip.place(row, each)
+                first, last = clip.place(row.airing, each)
                 span = f'data-from="{max(first - _AROUND_S, 0):.2f}" data-to="{last + _AROUND_S:.2f}"'
                 moments.append(f'<button class="moment" {span} title="Hear this moment as it aired">{words}</button>')
             else:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from monitor.events.event import Event
-    from monitor.reports.orders.lines import Lot
+from monitor.ledger.airings import Airing
+from monitor.reports.lines import Line
 
 STATUSES = ("aired", "partial", "altered", "missed", "unheard", "extra")
 LONGEST_SPOT_S = 180
@@ -41,37 +41,15 @@ class Span(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Row:
-    """An airing, an ordered spot that did not air, or an ordered spot with its airing.
-
-    The airing's fields are those of `events.airings.Airing`.
-    """
+    """An airing, an ordered spot that did not air, or an ordered spot with its airing."""
 
     stream: str
     reference: str
     meta: Mapping[str, str]
     time: float
     """Where the row belongs. A booking stays on its day, even if it aired after midnight. Undated rows lead."""
-    started_at: float | None = None
-    duration: float | None = None
-    coverage: float | None = None
-    score: float | None = None
-    interrupted: bool | None = None
-    alternatives: Sequence[str] | None = None
-    id: str | None = None
-    digest: str | None = None
-    clip: str | None = None
-    verdict: str | None = None
-    differences: Sequence[Mapping[str, Any]] | None = None
-    within: str | None = None
-    start: float = 0
-    ref_start: float = 0
-    ref_end: float = 0
-    tempo: float = 1
-    late: bool | None = None
-    added: bool = False
-    corrected: bool | None = None
-    retracted: bool | None = None
-    corrections: Sequence["Event"] = ()
+    airing: Airing | None = None
+    """None for an ordered spot that did not air."""
     host: "Row | None" = None
     """The airing that `within` names."""
 
@@ -91,9 +69,21 @@ class Row:
     """The order's conditions that the airing broke, each as `separation: ...`, `rotation: ...` or `length: ...`."""
 
     @property
+    def id(self) -> str | None:
+        return self.airing.id if self.airing else None
+
+    @property
+    def started_at(self) -> float | None:
+        return self.airing.started_at if self.airing else None
+
+    @property
+    def duration(self) -> float | None:
+        return self.airing.duration if self.airing else None
+
+    @property
     def counts(self) -> bool:
         """Whether it is an airing that stands, and enough of one to answer for anything."""
-        return self.id is not None and not self.retracted and self.verdict != "fragment"
+        return self.airing is not None and not self.airing.retracted and self.airing.verdict != "fragment"
 
     @property
     def amount(self) -> Decimal | None:
@@ -102,7 +92,41 @@ class Row:
             return None
         return rate if self.status == "aired" else 0 * rate
 
+
+class Slot(NamedTuple):
+    """A time in which a spot may begin."""
+
+    span: Span
+    booked_at: float
+    """The exact time, or the window's start."""
+    day: date | None = None
+    """The broadcast day that a window belongs to. None for an exact time."""
+
+
+@dataclass(slots=True, eq=False)
+class Lot:
+    """So many spots of a line, owed in any of these slots: a week's, a day's, a flight's, or one booking."""
+
+    line: Line
+    count: int
+    slots: Sequence[Slot]
+    """In order, and never none."""
+    period: Span
+    """The week, day or flight, or the hours around a booking: an airing in it, but in no slot, was misplaced."""
+    make_good_by: float
+    rows: list[Row] = field(default_factory=list)
+    """One for each spot that is accounted for so far."""
+
     @property
-    def reference_seconds(self) -> float:
-        """How long the airing's reference is."""
-        return max([self.ref_end, *(each["ref_end"] for each in self.differences or ())])
+    def lacking(self) -> int:
+        return self.count - len(self.rows)
+
+    @property
+    def booked_at(self) -> float | None:
+        """Its exact time, if it has one and no other."""
+        return self.slots[0].booked_at if len(self.slots) == 1 and self.slots[0].day is None else None
+
+
+def reference_seconds(airing: Airing) -> float:
+    """How long the airing's reference is."""
+    return max([airing.ref_end, *(each["ref_end"] for each in airing.differences)])

@@ -74,6 +74,12 @@ def _cell(name: str) -> Getter:
     return lambda row: row.meta.get(name)
 
 
+def _of_airing(name: str) -> Getter:
+    if name in ("stream", "reference"):  # a spot that did not air has these too
+        return attrgetter(name)
+    return lambda row: row.airing and getattr(row.airing, name)
+
+
 def _own_fields(report: Report) -> tuple[dict[str, Getter], dict[str, Getter]]:
     """Those that come before the catalogue's columns, and those that come after."""
     clock = report.clock
@@ -83,9 +89,9 @@ def _own_fields(report: Report) -> tuple[dict[str, Getter], dict[str, Getter]]:
         return clock.iso(moment)[:19].replace("T", " ") if moment else None  # spreadsheets take no offset
 
     early: dict[str, Getter] = {"started_at": lambda row: row.started_at and clock.iso(row.started_at)}
-    early |= {name: attrgetter(name) for name in _AIRING} | {"local_time": local_time}
+    early |= {name: _of_airing(name) for name in _AIRING} | {"local_time": local_time}
     late: dict[str, Getter] = {
-        name: attrgetter(name) for name in ("verdict", "differences", "within", "late", "corrected", "retracted")
+        name: _of_airing(name) for name in ("verdict", "differences", "within", "late", "corrected", "retracted")
     }
     if report.orders:
         early |= {"status": attrgetter("status"), "booked_at": lambda row: row.booked_at and clock.iso(row.booked_at)}

@@ -47,4 +47,5 @@ class Timeline:
 
 
 def _kind(row: Row) -> str:
-    return row.status or (row.verdict if row.verdict in ("partial", "altered") else None) or "airing"
+    verdict = row.airing.verdict if row.airing else None
+    return row.status or (verdict if verdict in ("partial", "altered") else None) or "airing"

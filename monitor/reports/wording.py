@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from monitor.ledger.airings import Airing
 from monitor.reports.clock import Clock
 from monitor.reports.rows import Row
 
@@ -47,10 +48,9 @@ def ordered_for(row: Row, clock: Clock) -> str | None:
 
 def note(row: Row, clock: Clock) -> str | None:
     """All that there is to say of a row beyond its fields. Of most, nothing."""
-    is_plain = not (row.reason or row.related or row.make_good or row.breaches or row.within or row.corrections)
-    if is_plain and not (row.interrupted or row.alternatives or row.late or row.added):
-        return None
-    return "; ".join([*_against_order(row, clock), *_of_airing(row)]) or None
+    is_plain = not (row.reason or row.related or row.make_good or row.breaches)
+    against_order = () if is_plain else _against_order(row, clock)
+    return "; ".join([*against_order, *(_of_airing(row.airing, row.host) if row.airing else ())]) or None
 
 
 def _against_order(row: Row, clock: Clock) -> Iterator[str]:
@@ -82,16 +82,16 @@ def _against_order(row: Row, clock: Clock) -> Iterator[str]:
     yield from row.breaches
 
 
-def _of_airing(row: Row) -> Iterator[str]:
-    if row.within:
-        yield f"within {row.host.reference if row.host else 'another airing'}"
-    if row.interrupted:
+def _of_airing(airing: Airing, host: Row | None) -> Iterator[str]:
+    if airing.within:
+        yield f"within {host.reference if host else 'another airing'}"
+    if airing.interrupted:
         yield "listening was interrupted"
-    yield from (f"may be {name}" for name in row.alternatives or ())
-    if row.added:
+    yield from (f"may be {name}" for name in airing.alternatives or ())
+    if airing.added:
         yield "entered by hand"
-    elif row.late:
+    elif airing.late:
         yield "found later"
-    if row.retracted or row.corrected:
-        last = next(each for each in reversed(row.corrections) if each.changes.keys() - {"clip", "confirmed"})
-        yield f"{'retracted' if row.retracted else 'corrected'} by {last.by}: {last.reason}"
+    if airing.corrections and (airing.retracted or airing.corrected):
+        last = next(each for each in reversed(airing.corrections) if each.changes.keys() - {"clip", "confirmed"})
+        yield f"{'retracted' if airing.retracted else 'corrected'} by {last.by}: {last.reason}"

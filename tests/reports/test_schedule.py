@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.reports.orders.assignment import pair_in_order
+from monitor.orders.assignment import pair_in_order
 from tests.support.commands import json_lines
 from tests.support.logs import airing, write_log
 

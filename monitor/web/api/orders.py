@@ -7,9 +7,10 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from monitor.ledger.reader import LogReader
+from monitor.orders.report import report_against
 from monitor.reports import wording
-from monitor.reports.orders.lines import Terms
-from monitor.reports.report import Report, Selection, build_report
+from monitor.reports.lines import Terms
+from monitor.reports.report import Report, Selection
 from monitor.reports.rows import Row
 from monitor.reports.totals import grouped, total
 from monitor.reports.view import View
@@ -39,7 +40,7 @@ class Reading:
         )
         terms = Terms([path], date_order=self.date_order, layout=self.layout)
         with refused_as(400):
-            return build_report(log, console.config, selection, terms, named_index=console.named_index)
+            return report_against(log, console.config, selection, terms, named_index=console.named_index)
 
 
 TheReading = Annotated[Reading, Depends()]

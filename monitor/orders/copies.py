@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache
 
 from monitor.reports.known import Known
-from monitor.reports.orders.lines import Copy
+from monitor.reports.lines import Copy
 from monitor.tables.names import Names, fold, matching
 
 CODE_COLUMNS = ("code", "spot_code", "isci", "isci_code", "ad_id", "adid", "copy_code")

@@ -8,11 +8,11 @@ from functools import cache
 from itertools import islice
 from operator import attrgetter
 
+from monitor.orders.proof import Proof
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known
-from monitor.reports.orders.lines import Copy, Lot, Slot
-from monitor.reports.orders.proof import Proof
-from monitor.reports.rows import STATIONS_FAULT, Row, Span
+from monitor.reports.lines import Copy
+from monitor.reports.rows import STATIONS_FAULT, Lot, Row, Slot, Span
 
 _NEAR_BOOKING_S = 60  # dead air this near to an exact time was over the booking
 _START, _TIME = attrgetter("span.start"), attrgetter("time")

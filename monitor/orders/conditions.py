@@ -10,10 +10,10 @@ from fractions import Fraction
 from functools import cache
 from itertools import pairwise
 
+from monitor.orders.copies import fits_length
 from monitor.reports.known import Known
-from monitor.reports.orders.copies import fits_length
-from monitor.reports.orders.lines import Line, Lot
-from monitor.reports.rows import Row
+from monitor.reports.lines import Line
+from monitor.reports.rows import Lot, Row
 
 _ROTATION_SLACK = Fraction(1, 20)  # of a line's spots
 _TIMING_SLACK_S = 1.0

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
+from monitor.orders.flights import MOST_DAYS, Calendar, Flight
+from monitor.orders.headings import COUNTS
 from monitor.reports.clock import monday_of
-from monitor.reports.orders.flights import MOST_DAYS, Calendar, Flight
-from monitor.reports.orders.headings import COUNTS
-from monitor.reports.orders.lines import Line, Lot
-from monitor.reports.rows import LONGEST_SPOT_S
+from monitor.reports.lines import Line
+from monitor.reports.rows import LONGEST_SPOT_S, Lot
 from monitor.tables.names import Names, fold
 from monitor.tables.typed_hours import (
     DAY_S,

@@ -1,14 +1,11 @@
-"""What is owed. Order lines, exact bookings and a traffic log's entries all become lines, and lots of spots."""
+"""What is owed. Order lines, exact bookings and a traffic log's entries all become lines."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import date
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
-
-from monitor.reports.rows import Row, Span
 
 
 @dataclass(frozen=True)
@@ -69,35 +66,8 @@ class Line:
         return self.copies[0].text if len(self.copies) == 1 else ", ".join(copy.text for copy in self.copies)
 
 
-class Slot(NamedTuple):
-    """A time in which a spot may begin."""
+class Against(NamedTuple):
+    """What a report states about the orders that it was checked against."""
 
-    span: Span
-    booked_at: float
-    """The exact time, or the window's start."""
-    day: date | None = None
-    """The broadcast day that a window belongs to. None for an exact time."""
-
-
-@dataclass(slots=True, eq=False)
-class Lot:
-    """So many spots of a line, owed in any of these slots: a week's, a day's, a flight's, or one booking."""
-
-    line: Line
-    count: int
-    slots: Sequence[Slot]
-    """In order, and never none."""
-    period: Span
-    """The week, day or flight, or the hours around a booking: an airing in it, but in no slot, was misplaced."""
-    make_good_by: float
-    rows: list[Row] = field(default_factory=list)
-    """One for each spot that is accounted for so far."""
-
-    @property
-    def lacking(self) -> int:
-        return self.count - len(self.rows)
-
-    @property
-    def booked_at(self) -> float | None:
-        """Its exact time, if it has one and no other."""
-        return self.slots[0].booked_at if len(self.slots) == 1 and self.slots[0].day is None else None
+    terms: Terms
+    currency: str | None

@@ -10,14 +10,15 @@ from typing import TypeVar
 
 from monitor.config.reporting import Reports
 from monitor.errors import MonitorError, UsageError
+from monitor.orders import headings
+from monitor.orders.copies import Copies, fits_length
+from monitor.orders.flights import Calendar
+from monitor.orders.timing import Timing
+from monitor.orders.traffic_logs import is_traffic_log, read_traffic_log
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known
-from monitor.reports.orders import headings
-from monitor.reports.orders.copies import Copies, fits_length
-from monitor.reports.orders.flights import Calendar
-from monitor.reports.orders.lines import Copy, Line, Lot, Terms
-from monitor.reports.orders.timing import Timing
-from monitor.reports.orders.traffic_logs import is_traffic_log, read_traffic_log
+from monitor.reports.lines import Copy, Line, Terms
+from monitor.reports.rows import Lot
 from monitor.tables.fixed_width import LAYOUTS, load_layout
 from monitor.tables.names import Names, fold
 from monitor.tables.reading import NoHeader, Row, Table, read_table

@@ -10,8 +10,8 @@ from monitor.ledger.reader import LogReader
 from monitor.ledger.searched import Searched
 from monitor.ledger.spans import merged, without
 from monitor.reports.known import Known
-from monitor.reports.orders.lines import Copy, Line, Lot
-from monitor.reports.rows import Span
+from monitor.reports.lines import Copy, Line
+from monitor.reports.rows import Lot, Span
 
 _SHORTEST_SPOT_S = 10.0  # taken for a spot whose length nothing tells
 _LOGGING_LAG_S = 10.0  # from the end of an airing until its record is sure to be in the log

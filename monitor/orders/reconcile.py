@@ -5,15 +5,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 
+from monitor.ledger.airings import Airing
 from monitor.ledger.schema import WHOLE_COVERAGE
+from monitor.orders.assignment import Assignment, pair_in_order
+from monitor.orders.conditions import note_breaches
+from monitor.orders.proof import Proof
+from monitor.orders.shortfalls import Shortfalls, file_row
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known
-from monitor.reports.orders.assignment import Assignment, pair_in_order
-from monitor.reports.orders.conditions import note_breaches
-from monitor.reports.orders.lines import Lot, Slot, Terms
-from monitor.reports.orders.proof import Proof
-from monitor.reports.orders.shortfalls import Shortfalls, file_row
-from monitor.reports.rows import LONGEST_SPOT_S, Row, Span
+from monitor.reports.lines import Terms
+from monitor.reports.rows import LONGEST_SPOT_S, Lot, Row, Slot, Span, reference_seconds
 
 _AIRED = ("aired", None)
 
@@ -26,7 +27,7 @@ def reconcile(
     `airings` are in order of time.
     """
     usable = [row for row in airings if row.counts and not (row.host and _is_part_of_spot(row, row.host, known))]
-    outcomes = {row: _outcome(row, terms.min_coverage) for row in usable}
+    outcomes = {row: _outcome(row.airing, terms.min_coverage) for row in usable if row.airing}
 
     def is_whole(row: Row) -> bool:
         return outcomes[row] is _AIRED
@@ -34,8 +35,8 @@ def reconcile(
     def take(lot: Lot, row: Row) -> None:
         row.status, row.reason = outcomes[row]
         file_row(row, lot, _slot_at(lot, row.time), clock)
-        if row.reason:
-            row.dead_air = next(iter(proof.dead_air(_around(row))), None)
+        if row.reason and row.airing:
+            row.dead_air = next(iter(proof.dead_air(_around(row.airing))), None)
 
     by_name = _by_name(usable, lambda row: (known.current(row.reference),))
     exact, others = _sort_out(lots)
@@ -47,8 +48,8 @@ def reconcile(
     for lot, row in _assign(others, by_name, is_whole, proof):
         take(lot, row)
     # An airing that could as well be another reference answers for that one, if nothing wants it as it is.
-    doubtful = [row for row in usable if row.alternatives and not row.lot]
-    if by_name := _by_name(doubtful, lambda row: map(known.current, row.alternatives or ())):
+    doubtful = [row for row in usable if row.airing and row.airing.alternatives and not row.lot]
+    if by_name := _by_name(doubtful, lambda row: map(known.current, row.airing.alternatives if row.airing else ())):
         for lot, row in _assign([lot for lot in lots if lot.lacking], by_name, is_whole, proof):
             take(lot, row)
 
@@ -59,7 +60,7 @@ def reconcile(
     return shortfalls
 
 
-def _outcome(airing: Row, min_coverage: float | None) -> tuple[str, str | None]:
+def _outcome(airing: Airing, min_coverage: float | None) -> tuple[str, str | None]:
     """The status and the reason of an ordered spot that has this airing."""
     coverage = airing.coverage or 0
     if airing.verdict is None:
@@ -81,10 +82,10 @@ def _is_part_of_spot(row: Row, host: Row, known: Known) -> bool:
     return is_spot and owner is not None and owner == known.owner(host.reference)
 
 
-def _around(airing: Row) -> Span:
+def _around(airing: Airing) -> Span:
     """Where all of the reference would have been."""
     start = (airing.started_at or 0) - airing.ref_start
-    return Span(start, start + airing.reference_seconds)
+    return Span(start, start + reference_seconds(airing))
 
 
 def _by_name(airings: Iterable[Row], names: Callable[[Row], Iterable[str]]) -> dict[str, list[Row]]:

@@ -7,8 +7,8 @@ from functools import cache
 from typing import NamedTuple
 
 from monitor.reports.clock import Clock, monday_of
-from monitor.reports.orders.lines import Line, Lot, Slot, Terms
-from monitor.reports.rows import Span
+from monitor.reports.lines import Line, Terms
+from monitor.reports.rows import Lot, Slot, Span
 from monitor.tables.typed_hours import DAY_S, Window
 
 WEEK_S = 7 * DAY_S

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from monitor.library import catalogue
-from monitor.reports.orders.copies import CART_COLUMNS, CODE_COLUMNS
+from monitor.orders.copies import CART_COLUMNS, CODE_COLUMNS
 from monitor.tables.reading import Table, column_name
 from monitor.tables.typed_hours import WEEKDAYS
 

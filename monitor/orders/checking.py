@@ -6,15 +6,14 @@ from collections.abc import Collection, Iterable, Sequence
 from monitor.ledger.airings import Filter, airings
 from monitor.ledger.reader import LogReader
 from monitor.ledger.searched import Searched
+from monitor.orders.flights import WEEK_S
+from monitor.orders.proof import Proof
+from monitor.orders.reading import Orders
+from monitor.orders.reconcile import reconcile
 from monitor.reports.airings import rows_of
 from monitor.reports.clock import Clock
 from monitor.reports.known import Known
-from monitor.reports.orders.flights import WEEK_S
-from monitor.reports.orders.lines import Lot
-from monitor.reports.orders.proof import Proof
-from monitor.reports.orders.reading import Orders
-from monitor.reports.orders.reconcile import reconcile
-from monitor.reports.rows import Row, Span
+from monitor.reports.rows import Lot, Row, Span
 
 
 def check_orders(
