@@ -158,4 +158,7 @@ class Detector:
 
     def _placed(self, fields: dict[str, Any]) -> dict[str, Any]:
         positions = fields.keys() & {"start", "end", "position"}
-        return fields | {key: round(fields[key] + self._unscanned_s, 3) for key in positions}
+        placed = fields | {key: round(fields[key] + self._unscanned_s, 3) for key in positions}
+        if "differences" in fields:
+            placed["differences"] = [self._placed(each) for each in fields["differences"]]
+        return placed

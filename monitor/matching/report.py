@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from monitor.matching.airing import Airing
-from monitor.matching.verdict import Gaps, Sound, differences, verdict_of
+from monitor.matching.verdict import Difference, Gaps, Sound, differences, verdict_of
 
 
 class Report(NamedTuple):
@@ -38,9 +38,12 @@ def report_of(
     if kind == "airing.started":
         del fields["end"], fields["ref_end"], fields["coverage"]
     else:
-        spans = [
-            {"kind": each.kind, "ref_start": round(each.ref_start, 3), "ref_end": round(each.ref_end, 3)}
-            for each in found
-        ]
+        spans = [_fields_of(each, now_s) for each in found]
         fields |= {"verdict": verdict_of(lead, found, sound), "differences": spans, "within": within}
     return Report(kind, fields, reference.seconds)
+
+
+def _fields_of(difference: Difference, now_s: float) -> dict[str, Any]:
+    start, end = (round(min(max(each, 0.0), now_s), 3) for each in (difference.start, difference.end))
+    ref_start, ref_end = round(difference.ref_start, 3), round(difference.ref_end, 3)
+    return {"kind": difference.kind, "ref_start": ref_start, "ref_end": ref_end, "start": start, "end": max(start, end)}

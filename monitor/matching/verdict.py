@@ -19,9 +19,13 @@ FRAGMENT_SHARE, FRAGMENT_S = 0.5, 3.0
 
 
 class Difference(NamedTuple):
+    """Where an airing differs, in the reference and in the stream. At an edge, that is where the sound was due."""
+
     kind: Kind
     ref_start: float
     ref_end: float
+    start: float
+    end: float
     at_edge: bool = False
 
 
@@ -30,13 +34,14 @@ def differences(claim: Claim, gaps: Gaps, grace_s: float) -> list[Difference]:
     first, last, reference = claim.parts[0], claim.parts[-1], claim.reference
     found = []
     if (lost_s := first.ref_start - reference.sound_start) > grace_s:
-        kind = _edge_kind(claim, first, first.start, first.start - lost_s / claim.tempo, gaps)
-        found.append(Difference(kind, reference.sound_start, first.ref_start, at_edge=True))
+        due_s = first.start - lost_s / claim.tempo
+        kind = _edge_kind(claim, first, first.start, due_s, gaps)
+        found.append(Difference(kind, reference.sound_start, first.ref_start, due_s, first.start, at_edge=True))
     for before, after in pairwise(claim.parts):
         found += _between(claim, before, after, gaps)
     if reference.sound_end - last.ref_end > grace_s:
         kind = _edge_kind(claim, last, last.end, claim.due_end, gaps)
-        found.append(Difference(kind, last.ref_end, reference.sound_end, at_edge=True))
+        found.append(Difference(kind, last.ref_end, reference.sound_end, last.end, claim.due_end, at_edge=True))
     return found
 
 
@@ -64,15 +69,15 @@ def _between(claim: Claim, before: Part, after: Part, gaps: Gaps) -> Iterator[Di
         if max(lost_s, taken_s) >= LEAST_DIFFERENCE_S:
             yield _stations(claim, before, before.end, after.start, before.ref_end, after.ref_start)
         return
-    first, last = before.ref_end, after.ref_start
+    first, last, start_s, end_s = before.ref_end, after.ref_start, before.end, after.start
     early_s, late_s = ours[0][0] - before.end, after.start - ours[-1][1]
     if early_s > GAP_BLUR_S + LEAST_DIFFERENCE_S:
-        first = min(first + early_s * claim.tempo, last)
+        first, start_s = min(first + early_s * claim.tempo, last), ours[0][0]
         yield _stations(claim, before, before.end, ours[0][0], before.ref_end, first)
     if late := late_s > GAP_BLUR_S + LEAST_DIFFERENCE_S and lost_s >= LEAST_DIFFERENCE_S:  # else audio came twice
-        last = max(last - late_s * claim.tempo, first)
+        last, end_s = max(last - late_s * claim.tempo, first), ours[-1][1]
     if last - first >= LEAST_DIFFERENCE_S:
-        yield Difference("unheard", first, last)
+        yield Difference("unheard", first, last, start_s, end_s)
     if late:
         yield _stations(claim, after, ours[-1][1], after.start, last, after.ref_start)
 
@@ -81,4 +86,4 @@ def _stations(claim: Claim, part: Part, start_s: float, end_s: float, ref_start:
     """Something that was put in has no length in the reference, so it is given the least."""
     other = end_s - start_s >= LEAST_DIFFERENCE_S and claim.hearings[part.serial].instead(start_s, end_s) != "nothing"
     widen_s = max(LEAST_DIFFERENCE_S - (ref_end - ref_start), 0) / 2
-    return Difference("replaced" if other else "missing", ref_start - widen_s, ref_end + widen_s)
+    return Difference("replaced" if other else "missing", ref_start - widen_s, ref_end + widen_s, start_s, end_s)

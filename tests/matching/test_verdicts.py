@@ -57,7 +57,7 @@ def known():
 
 
 def judged(record):
-    return record.verdict, [tuple(each.values()) for each in record.differences]
+    return record.verdict, [(each["kind"], each["ref_start"], each["ref_end"]) for each in record.differences]
 
 
 def like(verdict, differences):
@@ -70,6 +70,22 @@ def test_each_flaw_has_its_verdict_and_its_place(known, flaw):
     (record,) = airings_in(on_air(sound), known)
     verdict, found = judged(record)
     assert (verdict, [(*each[:2], found[-1][2]) for each in found[:1]]) == like(*expected)
+
+
+@pytest.mark.parametrize(
+    "sound, places",
+    [
+        (joined(cut(SPOT, 0, 5), tune(30, 3), cut(SPOT, 5, 13)), [(8, 11), (19, 21)]),
+        (joined(cut(SPOT, 0, 4), cut(REPRICED, 7)), [(7, 7), (9, 9.8)]),
+        (cut(SPOT, 2), [(1, 3)]),
+    ],
+    ids=["put in, then cut short", "cut out, then another price", "late"],
+)
+def test_a_difference_has_its_place_in_the_stream(known, sound, places):
+    detector = Detector(known, RATE)
+    (record,) = ended(detector.skip(1000) + detector.push(on_air(sound)) + detector.flush())
+    found = [(each["start"] - 1000, each["end"] - 1000) for each in record.differences]
+    assert found == [approx(each, abs=0.3) for each in places]
 
 
 @pytest.mark.parametrize(
