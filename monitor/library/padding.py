@@ -22,6 +22,8 @@ class Steady(NamedTuple):
 
 TONE = Steady(1.02, 15)  # steadier than any noise, and longer than a time signal
 HISS = Steady(1.5, 5)
+RINGING = 3  # blocks for which a filter or a codec draws out the end of a tone
+LINE_UP_PAUSE = 90  # blocks of silence between line-up tone and the programme, at the least
 ABRUPT = 3  # the ratio by which the level changes where hiss ends, unlike in a fade or a quiet opening
 
 
@@ -70,19 +72,32 @@ def _padding(blocks: np.ndarray) -> int:
     if not len(loud):
         return len(blocks)
     quiet = QUIET * np.sqrt(np.mean(blocks[:, 2] - blocks[:, 1] ** 2))
-    at = 0
+    at, after_tone = 0, False
     while at <= loud[-1]:
-        audible = int(loud[loud.searchsorted(at)])
-        # The first block may hold a click. Hiss may lie around the floor, so it is sought from both places.
-        for first in (at + 1, audible + 1):
+        following = loud[loud.searchsorted(at) :]
+        audible = int(following[0])
+        # The first block may hold a click, and a tone may fade in. Hiss may lie around the floor of what is audible.
+        for first in (at + 1, audible + 1, audible + _fade_in(peaks[audible:]) + 1):
             if (end := first + WINDOW * _steady_windows(blocks[first:], quiet)) > max(first, audible):
-                usual, following = peaks[first : end - WINDOW], peaks[end - WINDOW : end + WINDOW]
-                unlike = (following > 1.25 * usual.max()) | (following < 0.8 * usual.min())
-                at = end - WINDOW + (int(unlike.argmax()) if unlike.any() else len(following))
+                usual, last = peaks[first : end - WINDOW], peaks[end - WINDOW : end + WINDOW]
+                unlike = (last > 1.25 * usual.max()) | (last < 0.8 * usual.min())
+                at = end - WINDOW + (int(unlike.argmax()) if unlike.any() else len(last))
+                after_tone |= bool(usual.min() > quiet)
                 break
         else:
-            return audible
+            # What is left of a tone, such as its fade or a last pip, is brief and has silence after it.
+            brief = following[: following.searchsorted(audible + TONE.windows * WINDOW) + 1]
+            pauses = np.diff(brief) > np.where(brief[:-1] < at + RINGING, 1, LINE_UP_PAUSE)
+            if not (after_tone and pauses.any()):
+                return audible
+            at = int(brief[pauses.argmax()]) + 1
     return len(blocks)
+
+
+def _fade_in(peaks: np.ndarray) -> int:
+    """For how many blocks the level keeps rising."""
+    rising = np.diff(peaks[:LINE_UP_PAUSE]) > 0
+    return int(rising.argmin()) if len(rising) else 0
 
 
 def _steady_windows(blocks: np.ndarray, quiet: float) -> int:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.audio.cart import Cart, read_cart
+from monitor.audio.conditioner import to_float
 from monitor.audio.files import Recording
 from monitor.errors import MonitorError
 from monitor.fingerprints.method import Method
@@ -51,8 +53,9 @@ def _read(folder: Path, entry: Entry, method: Method, known: Reference | None) -
             digest = digest_of(path)
             if known and known.sound and known.digest == digest:
                 return Reading(known._replace(file=entry.file, stamp=entry.stamp), None)
-            print_, extent, sound = take_print_and_sound(method, _blocks(recording), recording.rate)
-            tags = {name: text for name, text in recording.tags.items() if len(text) <= MAX_TAG_LENGTH}
+            cart = read_cart(path, recording.rate, recording.seconds)
+            print_, extent, sound = take_print_and_sound(method, _blocks(recording, cart), recording.rate)
+            tags = {name: text for name, text in (recording.tags | cart.tags).items() if len(text) <= MAX_TAG_LENGTH}
     except MonitorError as error:
         return Unreadable(str(error)) if _is_from_system(error) else Refusal(entry.stamp, str(error), is_error=True)
     except OSError as error:
@@ -67,12 +70,18 @@ def _is_from_system(error: BaseException | None) -> bool:
     return error is not None and (isinstance(error, OSError) or _is_from_system(error.__context__))
 
 
-def _blocks(recording: Recording) -> Iterator[np.ndarray]:
-    """Headers do not always state a length, or the true one."""
-    frames = 0
+def _blocks(recording: Recording, cart: Cart) -> Iterator[np.ndarray]:
+    """What lies outside the cart's marks becomes silence, and so padding.
+
+    The length is checked here too, since headers do not always state it, or the true one.
+    """
+    frames, rate = 0, recording.rate
     for block in recording.blocks():
+        if frames < cart.start_s * rate or frames + len(block) > cart.end_s * rate:
+            times, block = (frames + np.arange(len(block))) / rate, to_float(block)
+            block[(times < cart.start_s) | (times >= cart.end_s)] = 0
         frames += len(block)
-        _check_length(recording.path, frames / recording.rate)
+        _check_length(recording.path, frames / rate)
         yield block
 
 
