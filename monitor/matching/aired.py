@@ -49,9 +49,9 @@ class Aired:
         return samples
 
     def heard(self, times: np.ndarray, margin_s: float) -> np.ndarray:
-        """Which of some ascending times are further than a margin from any gap."""
+        """Which of some ascending times are further than a margin from any gap. A seam, of no length, is none."""
         heard = np.ones(len(times), bool)
         for start, end in self.gaps:
-            if end + margin_s > times[0] and start - margin_s < times[-1]:
+            if start < end and end + margin_s > times[0] and start - margin_s < times[-1]:
                 heard &= (times < start - margin_s) | (times > end + margin_s)
         return heard

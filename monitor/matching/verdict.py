@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from monitor.matching.claim import Claim
 from monitor.matching.hearing import Part
+from monitor.waveform.comparison import FRAME_S
 
 Verdict = Literal["complete", "partial", "altered", "fragment"]
 Kind = Literal["missing", "replaced", "unheard"]
@@ -16,6 +17,8 @@ Sound = Literal["own", "shared", "another's"]
 LEAST_DIFFERENCE_S = 0.15  # less is a click, and no word
 GAP_BLUR_S = 0.4  # around a gap in listening, a decoder is still recovering and the line may be lost
 FRAGMENT_SHARE, FRAGMENT_S = 0.5, 3.0
+# A reference that was cut from a broadcast may end with the ident that followed it there, which also airs alone.
+ENDING_SHARE, ENDING_S = 0.35, 10.0
 
 
 class Difference(NamedTuple):
@@ -49,7 +52,8 @@ def verdict_of(claim: Claim, found: list[Difference], sound: Sound) -> Verdict:
     if not found:
         return "complete"
     little = claim.coverage < FRAGMENT_SHARE and (claim.seconds < FRAGMENT_S or sound == "shared")
-    if little or sound == "another's":
+    is_late = found[0].kind != "unheard" and found[0].ref_start == claim.reference.sound_start and len(found) == 1
+    if little or (is_late and claim.coverage < ENDING_SHARE and claim.seconds < ENDING_S) or sound == "another's":
         return "fragment"
     inside = (each for each in found if each.kind == "replaced" or not each.at_edge)
     return "altered" if any(each.kind != "unheard" for each in inside) else "partial"
@@ -65,7 +69,8 @@ def _edge_kind(claim: Claim, part: Part, edge_s: float, due_s: float, gaps: Gaps
 def _between(claim: Claim, before: Part, after: Part, gaps: Gaps) -> Iterator[Difference]:
     lost_s, taken_s = after.ref_start - before.ref_end, after.start - before.end
     ours = [gap for gap in gaps if gap[0] - GAP_BLUR_S < after.start and before.end < gap[1] + GAP_BLUR_S]
-    if not ours:
+    is_jump = abs(lost_s - taken_s * claim.tempo) > FRAME_S
+    if not any(is_jump or start < end for start, end in ours):  # a mere seam explains a jump, and nothing else
         if max(lost_s, taken_s) >= LEAST_DIFFERENCE_S:
             yield _stations(claim, before, before.end, after.start, before.ref_end, after.ref_start)
         return

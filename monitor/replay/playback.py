@@ -22,12 +22,12 @@ from monitor.ledger.checkpoint import Checkpoint
 from monitor.library.library import Library
 from monitor.matching.explain import NearMiss
 from monitor.replay.jobs import STDIN, Job, Part
+from monitor.replay.overlap import SLACK_S, Tail
 
 if TYPE_CHECKING:
     from monitor.archive.from_replay import ReplayArchiver
     from monitor.replay.read_ahead import ReadAhead
 
-JOIN_SLACK_S = 2.0  # names give whole seconds and encoders pad, so files that meet this nearly are consecutive
 PACED_BLOCK_S = 0.1
 
 
@@ -135,19 +135,19 @@ class Playback:
 
     def _follows_on(self, part: Part) -> bool:
         reached = self._wall_time(self.position_s)
-        return part.started_at is None or reached is None or abs(part.started_at - reached) <= JOIN_SLACK_S
+        return part.started_at is None or reached is None or abs(part.started_at - reached) <= SLACK_S
 
     def _hear(self, part: Part, recording: "Recording | ReadAhead", stopped: Callable[[], bool]) -> Iterator[float]:
         """Yields the share of the recording that is done."""
         analysis = self.analysis or self._begin(recording.rate)
-        repeated = round(self._place(part, analysis) * self._rate)
+        blocks = self._place(part, self._blocks(recording, analysis), analysis)
         began_s = self.played_s
         if analysis.tap and self._archiver:
             analysis.tap.recording = self._archiver.identify(part.path, part.started_at) or analysis.tap.recording
-        for block in self._blocks(recording, analysis):
+        for fresh in blocks:
             if stopped():
                 return
-            fresh, repeated = block[repeated:], max(0, repeated - len(block))
+            self._tail.push(fresh)
             self.position_s += len(fresh) / self._rate
             self.played_s += len(fresh) / self._rate
             self._keep(analysis.push(fresh), analysis)
@@ -162,7 +162,7 @@ class Playback:
             self._archiver = ReplayArchiver(config.archive, remote=settings.remote)
         else:
             config = replace(config, archive=None)
-        self._rate = rate
+        self._rate, self._tail = rate, Tail(rate)
         self.analysis = Analysis(
             self.job.stream, rate, config, self._references, self._wall_time, (), settings.explain, settings.metered
         )
@@ -176,19 +176,19 @@ class Playback:
             blocks = _conditioned(blocks, Conditioner(recording.rate, self._rate))
         return blocks
 
-    def _place(self, part: Part, analysis: Analysis) -> float:
-        """Tie a part to its time, passing over a hole before it. Gives the seconds of it that were heard already."""
-        if part.started_at is None:
-            return 0
-        reached = self._wall_time(self.position_s)
-        if reached is None:
-            self._heard_from = part.started_at
-        elif part.started_at < reached - JOIN_SLACK_S:
-            return reached - part.started_at
-        elif part.started_at > reached + JOIN_SLACK_S:
-            self._skip(analysis, reached, part.started_at)
-        self._anchors.append((self.position_s, part.started_at))
-        return 0
+    def _place(self, part: Part, blocks: Iterator[np.ndarray], analysis: Analysis) -> Iterator[np.ndarray]:
+        """Tie a part to its time, passing over a hole before it. Gives those of its blocks that were not heard yet."""
+        reached, repeated_s = self._wall_time(self.position_s), 0.0
+        stated_s = 0.0 if reached is None or part.started_at is None else reached - part.started_at
+        if reached is not None and stated_s < -SLACK_S:
+            self._skip(analysis, reached, reached - stated_s)
+        elif self.played_s:
+            repeated_s, blocks = self._tail.without_overlap(blocks, stated_s)
+            self._keep(analysis.skip(0), analysis)  # a moment that is missing here is the logger's fault
+        if part.started_at is not None and stated_s <= SLACK_S:
+            self._heard_from = part.started_at if reached is None else self._heard_from
+            self._anchors.append((self.position_s, part.started_at + repeated_s))
+        return blocks
 
     def _skip(self, analysis: Analysis, since: float, until: float) -> None:
         self._checkpoint(analysis)

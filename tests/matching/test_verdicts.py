@@ -129,6 +129,13 @@ def test_an_unknown_spot_that_ends_on_a_known_logo_is_at_most_a_fragment():
     assert {each.verdict for each in airings_in(on_air(spot(10, 9), logo), known)} <= {"fragment"}
 
 
+@pytest.mark.parametrize("ident_s", [2, 4, 7])
+def test_the_ident_at_the_end_of_a_discovered_advert_is_a_fragment_by_itself(ident_s):
+    ident = tune(7, ident_s)
+    found = airings_in(on_air(ident, voice(2, 2), SPOT, ident), library(discovered=joined(SPOT, ident)))
+    assert [each.verdict for each in found] == ["fragment", "complete"]
+
+
 FIRST, SECOND = spot(11, 15), spot(12, 15)
 SHOW = joined(voice(13, 40), FIRST, SECOND, tune(14, 40))
 
