@@ -1,6 +1,6 @@
 """How well `monitor replay` finds and judges airings, in broadcasts that a seed makes from Debian's music and speech.
 
-The first run fetches 370 MB of packages with `apt-get download`, and keeps 1.1 GB of audio in the corpus folder.
+The first run fetches about 1 GB of packages with `apt-get download`, and keeps 2 GB of audio in the corpus folder.
 
   Found       airings with a record of their own reference, other than a fragment, over half of their time or more
   False       any other record but a fragment: unknown audio, a wrong version, or a second record of one airing
@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 from airplay import CONDITIONS, FLAWS, Aired, Studio, broadcast
-from corpus import FOLDER, RATE
+from corpus import FOLDER, RATE, sources
 from material import MONITOR, run
 
 from monitor.audio import synth
@@ -124,7 +124,7 @@ def mistake(outcome: Outcome) -> str | None:
 
 
 def measure(args: argparse.Namespace, work: Path) -> dict[str, list[Outcome]]:
-    studio = Studio(args.corpus, args.seed)
+    studio = Studio(sources(args.corpus, held_out=args.held_out), args.seed)
     for name, audio in studio.references.items():
         synth.write_wav(work / "refs" / f"{name}.wav", audio, RATE)
     run(*MONITOR, "index", cwd=work)
@@ -149,6 +149,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--seed", type=int, default=1)
+    add("--held-out", action="store_true", help="use the sources that nothing may be tuned on")
     add("--airings", type=int, default=64, help="in each condition (default 64)")
     add("--conditions", nargs="+", choices=CONDITIONS, default=list(CONDITIONS), metavar="NAME", help="%(choices)s")
     add("--corpus", type=Path, default=FOLDER, metavar="FOLDER", help="the decoded packages (default %(default)s)")

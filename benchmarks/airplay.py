@@ -4,22 +4,21 @@ The seed divides the tracks and the spoken prompts in two. References come from 
 other, so unknown audio has the references' own composers and speakers.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from itertools import cycle
-from pathlib import Path
+from itertools import cycle, pairwise
 from typing import NamedTuple
 
-import corpus
 import numpy as np
-from corpus import RATE
-from scipy.signal import oaconvolve
+from corpus import RATE, Sources
+from scipy.signal import lfilter, oaconvolve
 
 from monitor.lab import effects
 
-SPOTS, VERSIONS, JINGLES, MESSAGES, SONGS = 32, 8, 12, 10, 18
+SPOTS, VERSIONS, JINGLES, MESSAGES, SONGS = 44, 8, 10, 10, 8
 LEVEL = 0.07  # RMS
-BED_GAIN = 0.3
-WORD_S, TAG_S, SPARE_TALK_S = 0.8, 2.5, 6
+VOICE_DB = (0, 15)  # by which a voice is louder than its music
+WORD_S, TAG_S, SPARE_TALK_S = (0.4, 1.0), 2.5, 6
 
 Span = tuple[float, float]
 Chance = np.random.Generator
@@ -31,7 +30,7 @@ class Spot(NamedTuple):
     speaker: int
 
     def mixed(self) -> np.ndarray:
-        return self.voice + BED_GAIN * self.bed
+        return self.voice + self.bed
 
 
 class Play(NamedTuple):
@@ -55,14 +54,11 @@ class Aired(NamedTuple):
 class Studio:
     """Makes the references, and audio that is none of them."""
 
-    def __init__(self, folder: Path, seed: int) -> None:
+    def __init__(self, sources: Sources, seed: int) -> None:
         rng = np.random.default_rng(seed)
-        music = [track for track in corpus.recordings(folder, corpus.MUSIC) if len(track) > 40 * RATE]
+        music = list(sources.music)
         rng.shuffle(music)
-        speakers = [
-            [_trimmed(prompt) for prompt in corpus.recordings(folder, (package,), without=corpus.SHARED_TAKES)]
-            for package in corpus.SPEECH
-        ]
+        speakers = [[_trimmed(prompt) for prompt in prompts] for prompts in sources.speakers]
         for prompts in speakers:
             rng.shuffle(prompts)
         self._other_prompts = [prompts[1::2] for prompts in speakers]
@@ -70,14 +66,14 @@ class Studio:
 
         self.spots: dict[str, Spot] = {}
         for n in range(SPOTS):
-            seconds, speaker = (10, 15, 20, 30)[n % 4], n % len(prompts)
+            seconds, speaker = (10, 15, 10, 20, 15, 10, 30)[n % 7], n % len(prompts)
             voice = _talk(prompts[speaker], seconds)[: seconds * RATE]
-            self.spots[f"spot-{n}"] = Spot(voice, _excerpt(next(tracks), seconds, rng), speaker)
+            self.spots[f"spot-{n}"] = Spot(voice, _bed_gain(rng) * _excerpt(next(tracks), seconds, rng), speaker)
         self.references = {name: spot.mixed() for name, spot in self.spots.items()}
         for n in range(VERSIONS):
             spot = self.spots.pop(f"spot-{n}")  # flaws go to the other spots, so that none makes a known version
             respoken = (_another_word, _another_tag)[n % 2]
-            self.references[f"spot-{n}-b"] = respoken(spot, _talk(prompts[spot.speaker], SPARE_TALK_S)).audio
+            self.references[f"spot-{n}-b"] = respoken(spot, _talk(prompts[spot.speaker], SPARE_TALK_S), rng).audio
         for n in range(JINGLES):
             self.references[f"jingle-{n}"] = _excerpt(next(tracks), rng.uniform(2, 5), rng)
         for n in range(MESSAGES):
@@ -94,11 +90,15 @@ class Studio:
         """Music, talk, or talk over music."""
         music = _excerpt(self._other_tracks[rng.integers(len(self._other_tracks))], seconds, rng)
         talk = self.talk(seconds, rng)[: len(music)]
-        return (music, talk, talk + BED_GAIN * music)[rng.integers(3)]
+        return (music, talk, talk + _bed_gain(rng) * music)[rng.integers(3)]
 
 
 def _samples(seconds: float) -> int:
     return round(seconds * RATE)
+
+
+def _bed_gain(rng: Chance) -> float:
+    return float(10 ** (-rng.uniform(*VOICE_DB) / 20))
 
 
 def _loudness(audio: np.ndarray, frame_s: float) -> np.ndarray:
@@ -137,7 +137,7 @@ def _excerpt(track: np.ndarray, seconds: float, rng: Chance) -> np.ndarray:
 
 def _fullest(voice: np.ndarray, seconds: float) -> int:
     """Where the stretch of this length with the least pause begins."""
-    sums = np.convolve(np.sqrt(_loudness(voice, 0.05)), np.ones(round(seconds / 0.05)), "valid")
+    sums = np.convolve(np.sqrt(_loudness(voice, 0.05)), np.ones(math.ceil(seconds / 0.05)), "valid")
     return int(sums.argmax()) * _samples(0.05)
 
 
@@ -167,12 +167,17 @@ def _inside(filling: Callable[[Studio, float, Chance], np.ndarray]) -> Flaw:
     return flaw
 
 
-def _another_word(spot: Spot, talk: np.ndarray) -> Play:
-    third = len(spot.voice) // 3
-    return _respoken(spot, third + _fullest(spot.voice[third : 2 * third], WORD_S), WORD_S, talk)
+def _another_word(spot: Spot, talk: np.ndarray, rng: Chance) -> Play:
+    """The word lies anywhere but in the first and the last two seconds."""
+    seconds, near = rng.uniform(*WORD_S), rng.integers(_samples(2), len(spot.voice) - _samples(4))
+    return _respoken(spot, near + _fullest(spot.voice[near:][: _samples(2)], seconds), seconds, talk)
 
 
-def _another_tag(spot: Spot, talk: np.ndarray) -> Play:
+def _no_word(studio: Studio, spot: Spot, rng: Chance) -> Play:
+    return _another_word(spot, np.zeros(_samples(SPARE_TALK_S), np.float32), rng)
+
+
+def _another_tag(spot: Spot, talk: np.ndarray, rng: Chance) -> Play:
     return _respoken(spot, len(spot.voice) - _samples(TAG_S), TAG_S, talk)
 
 
@@ -183,8 +188,8 @@ def _respoken(spot: Spot, at: int, seconds: float, talk: np.ndarray) -> Play:
     return Play(spot._replace(voice=voice).mixed(), "altered", (at / RATE, at / RATE + seconds))
 
 
-def _by_its_speaker(respoken: Callable[[Spot, np.ndarray], Play]) -> Flaw:
-    return lambda studio, spot, rng: respoken(spot, studio.talk(SPARE_TALK_S, rng, spot.speaker))
+def _by_its_speaker(respoken: Callable[[Spot, np.ndarray, Chance], Play]) -> Flaw:
+    return lambda studio, spot, rng: respoken(spot, studio.talk(SPARE_TALK_S, rng, spot.speaker), rng)
 
 
 def _scrap(studio: Studio, spot: Spot, rng: Chance) -> Play:
@@ -198,6 +203,7 @@ FLAWS: dict[str, Flaw] = {
     "other audio inside": _inside(Studio.unknown),
     "piece cut out": _inside(lambda studio, seconds, rng: np.zeros(0)),
     "another word": _by_its_speaker(_another_word),
+    "word left out": _no_word,
     "another tag": _by_its_speaker(_another_tag),
     "false start": _scrap,
 }
@@ -229,18 +235,36 @@ def _processed(audio: np.ndarray, rng: Chance) -> np.ndarray:
     return effects.noise(effects.distort(squeezed, RATE, 3), RATE, rng, 30)
 
 
+def _multiband(audio: np.ndarray, rng: Chance) -> np.ndarray:
+    """A loud station's processor: three bands, each compressed by 3 to 1 within a tenth of a second, and a clipper."""
+    block, total = _samples(0.005), np.zeros_like(audio)
+    for low_hz, high_hz in pairwise((40, 250, 1500, 7500)):
+        band = effects.band_pass(audio, RATE, low_hz, high_hz, 2)
+        powers = _loudness(band, 0.005) ** 2
+        held = np.maximum(lfilter([0.05], [1, -0.95], powers), lfilter([0.4], [1, -0.6], powers) / 2)
+        gains = (held / powers.mean() + 0.03) ** (-1 / 3)
+        total += band * np.repeat(np.append(gains, gains[-1]).astype(np.float32), block)[: len(audio)]
+    return 0.3 * np.tanh(_levelled(total) / (2.5 * LEVEL))
+
+
+def _logged(audio: np.ndarray, rng: Chance) -> np.ndarray:
+    return _mp3(_multiband(audio, rng), rng)
+
+
 def _telephone(audio: np.ndarray, rng: Chance) -> np.ndarray:
     narrow = effects.band_pass(effects.noise(audio, RATE, rng, 25), RATE, 300, 3400, 4)
     return effects.speed(effects.mp3(effects.speed(narrow, RATE, 2), RATE // 2, 8), RATE, 0.5)
 
 
 def _room(audio: np.ndarray, rng: Chance) -> np.ndarray:
-    """Reverberation as strong as the direct sound, which dies away by 60 dB in half a second."""
-    response = rng.normal(size=RATE // 2) * np.logspace(0, -3, RATE // 2)
-    response /= np.linalg.norm(response)
+    """A microphone with a clock of its own. The reverberation is about as strong as the direct sound."""
+    length = _samples(rng.uniform(0.3, 0.7))  # in which it dies away by 60 dB
+    response = rng.normal(size=length) * np.logspace(0, -3, length)
+    response *= 10 ** (rng.uniform(-3, 3) / 20) / np.linalg.norm(response)
     response[0] = 1
     heard = oaconvolve(audio, response.astype(np.float32) / 2)[: len(audio)]
-    return effects.noise(effects.band_pass(heard, RATE, 150, 7000, 2), RATE, rng, 20)
+    heard = effects.speed(effects.band_pass(heard, RATE, 150, 7000, 2), RATE, 1 + rng.uniform(-3e-5, 3e-5))
+    return effects.noise(heard, RATE, rng, rng.uniform(15, 25))
 
 
 def _noisy(snr_db: float) -> Callable:
@@ -295,3 +319,81 @@ def broadcast(studio: Studio, condition: Condition, count: int, rng: Chance) -> 
             parts.append(studio.unknown(rng.uniform(3, 12), rng))
     parts.append(studio.unknown(5, rng))
     return condition.channel(np.concatenate(parts), rng), truth
+
+
+# Commercial breaks, in which whole and flawed airings alternate.
+
+
+class Segue(NamedTuple):
+    """How a playout system goes from one item to the next."""
+
+    fade_s: float = 0.0
+    overlap_s: float = 0.0
+    equal_power: bool = False
+
+    @classmethod
+    def faded(cls, rng: Chance) -> "Segue":
+        """Fades with no overlap, with one of their own length, or with one of up to a second more."""
+        fade_s = rng.uniform(0.5, 3)
+        return cls(fade_s, (0, fade_s, min(fade_s + 1, 3))[rng.integers(3)], bool(rng.integers(2)))
+
+    def applied(self, audio: np.ndarray) -> np.ndarray:
+        ramp = np.linspace(0, 1, min(_samples(self.fade_s), len(audio) // 2), dtype=np.float32)
+        ramp, faded = np.sin(ramp * np.float32(np.pi / 2)) if self.equal_power else ramp, audio.copy()
+        faded[: len(ramp)] *= ramp
+        faded[len(faded) - len(ramp) :] *= ramp[::-1]
+        return faded
+
+
+CHANNELS = {
+    "clean": CONDITIONS["clean"],
+    "mp3": CONDITIONS["mp3"],
+    "processed": CONDITIONS["processed"],
+    "multiband": Condition(_multiband),
+    "telephone": CONDITIONS["telephone"],
+    "noise-10dB": CONDITIONS["noise-10dB"],
+    "room": CONDITIONS["room"],
+    "speed": CONDITIONS["speed"],
+    "tempo": CONDITIONS["tempo"],
+    "off-air reference": Condition(_logged),
+}
+BREAK_AIRINGS = 4
+
+
+def off_air(studio: Studio, rng: Chance) -> dict[str, np.ndarray]:
+    """The references as someone would cut them from a logger's recording, up to 0.1 s too early or too late."""
+    parts = [part for audio in studio.references.values() for part in (studio.unknown(1, rng), audio)]
+    logged, edges = _logged(np.concatenate([*parts, parts[0]]), rng), np.cumsum([len(part) for part in parts])
+    cuts = (edges + rng.integers(-_samples(0.1), _samples(0.1), len(edges))).reshape(-1, 2)
+    return {name: logged[first:end] for name, (first, end) in zip(studio.references, cuts, strict=True)}
+
+
+def breaks(studio: Studio, channel: Condition, count: int, rng: Chance) -> tuple[np.ndarray, list[tuple[Aired, str]]]:
+    """`count` airings, of which half are flawed, each with how it was played. A third of the breaks have fades."""
+    spots = cycle(rng.permutation(list(studio.spots)).tolist())
+    wholes = cycle(rng.permutation([name for name in studio.references if name[:4] in ("spot", "mess")]).tolist())
+    flaws = cycle(rng.permutation([flaw for flaw in FLAWS if flaw != "false start"]).tolist())
+    clips, truth, at = [], [], 0
+    for number in range(count // BREAK_AIRINGS):
+        segue = Segue() if number % 3 else Segue.faded(rng)
+        items: list[tuple[str | None, str | None, Play]] = [(None, None, Play(studio.unknown(4 + segue.fade_s, rng)))]
+        for is_flawed in rng.permutation(BREAK_AIRINGS) % 2:
+            name, flaw = (next(spots), next(flaws)) if is_flawed else (next(wholes), None)
+            play = FLAWS[flaw](studio, studio.spots[name], rng) if flaw else Play(studio.references[name])
+            items.append((name, flaw, play))
+        for name, flaw, play in [*items, (None, None, Play(studio.unknown(1 + 2 * segue.fade_s, rng)))]:
+            audio, played = (
+                segue.applied(channel.treatment(studio, play.audio, rng)),
+                "faded" if segue.fade_s else "cut",
+            )
+            if name and not segue.fade_s and not flaw and rng.random() < 1 / 6:
+                audio, played = _talked_over(studio, audio, rng), "talked over"
+            if name:
+                truth.append((Aired(name, at / RATE, (at + len(audio)) / RATE, *play[1:], flaw), played))
+            clips.append((at, audio))
+            at += len(audio) - _samples(segue.overlap_s)
+        at += _samples(segue.overlap_s)
+    mixed = np.zeros(at, np.float32)
+    for first, audio in clips:
+        mixed[first : first + len(audio)] += audio
+    return channel.channel(mixed, rng), truth

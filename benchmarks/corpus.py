@@ -18,7 +18,7 @@ RATE = 16_000
 MUSIC = ("drascula-music", "singularity-music", "warzone2100-music", "wesnoth-1.16-music")
 SPEECH = tuple(f"asterisk-core-sounds-{language}-g722" for language in ("en", "es", "fr"))
 GAMES = (
-    *("fillets-ng-data", "freedroidrpg-data", "hedgewars-data", "hyperrogue-music"),
+    *("fillets-ng-data", "freedroidrpg-data", "hedgewars-data"),
     *("planetblupi-music-ogg", "supertux-data", "warmux-data", "xmoto-data"),
 )
 """More music, among sound effects."""
