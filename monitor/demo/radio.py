@@ -2,7 +2,6 @@
 
 import struct
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -17,6 +16,9 @@ from monitor.demo import programmes
 from monitor.demo.programmes import HISTORY_S, RATE, STATIONS
 from monitor.errors import MonitorError
 from monitor.events.times import iso
+from monitor.workers.commands import start_command
+from monitor.workers.supervisor import Supervisor
+from monitor.workers.worker import Worker
 
 _ENDLESS_WAV = struct.pack(
     "<4sI8sIHHIIHH4sI", b"RIFF", 2**32 - 1, b"WAVEfmt ", 16, 1, 1, RATE, 2 * RATE, 2, 16, b"data", 2**32 - 1
@@ -50,11 +52,10 @@ def on_air(folder: Path, publish: str | None) -> Iterator[Path]:
         streams = "".join(f'[[streams]]\nname = "{name}"\nsource = "{url}/{n}"\n' for n, name in enumerate(STATIONS))
         (config := folder / "config.toml").write_text(f'publish = "{endpoint}"\n[archive]\n{streams}')
         _write_history(folder)
-        with _monitor(folder, "listen") as listening:
+        with Supervisor("listening", lambda: _monitor(folder, "listen")):
             try:
                 yield config
             finally:
-                listening.terminate()
                 server.shutdown()
 
 
@@ -68,10 +69,9 @@ def _write_history(folder: Path) -> None:
             parts.append(next(items))
         synth.write_wav(folder / f"{station}.wav", np.concatenate(parts)[: HISTORY_S * RATE], RATE)
     recordings = [f"{station}.wav" for station in STATIONS]
-    if _monitor(folder, "replay", *recordings, "--log=state/airings.db", f"--start-time={iso(began)}").wait():
+    if _monitor(folder, "replay", *recordings, "--log=state/airings.db", f"--start-time={iso(began)}").wait().failure:
         raise MonitorError("the made-up broadcast could not be replayed")
 
 
-def _monitor(folder: Path, *arguments: str) -> "subprocess.Popen[bytes]":
-    line = [sys.executable, "-m", "monitor", *arguments]
-    return subprocess.Popen(line, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+def _monitor(folder: Path, *arguments: str) -> Worker:
+    return start_command(*arguments, cwd=folder, stdout=subprocess.DEVNULL)

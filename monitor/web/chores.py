@@ -1,15 +1,14 @@
 """Heavy work is left to the commands, each in a child process that gives way to monitoring."""
 
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from monitor.errors import MonitorError
 from monitor.text import logger
+from monitor.workers.commands import start_command
+from monitor.workers.worker import Worker, WorkerEnded
 
 LOWEST_PRIORITY = 19
 MESSAGES_KEPT = 100
@@ -27,7 +26,7 @@ class Commands:
 
     def __init__(self, flags: Mapping[str, object]) -> None:
         self._flags = {name: value for name, value in flags.items() if value is not None}
-        self._children: set[subprocess.Popen[str]] = set()
+        self._children: set[Worker] = set()
         self._is_closed = False
 
     def run(self, command: str, *arguments: object, flags: tuple[str, ...] = ("config", "index", "log")) -> Outcome:
@@ -35,25 +34,33 @@ class Commands:
         if self._is_closed:
             raise MonitorError("the console is stopping")
         given = [f"--{name}={self._flags[name]}" for name in flags if name in self._flags]
-        line = [sys.executable, "-P", "-m", "monitor", command, *given, *map(str, arguments)]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(line, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, errors="replace") as child:
-            self._children.add(child)
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, child.pid, LOWEST_PRIORITY)
-            output, said = child.communicate()
-        self._children.discard(child)
+        line = [command, *given, *map(str, arguments)]
+        ended, output, said = self._attempt(line)
+        if ended.is_lost and not self._is_closed:  # each of these commands can safely be repeated
+            logger.warning("`monitor %s` is started again: %s", command, ended)
+            ended, output, said = self._attempt(line)
         troubles = [each for each in said.splitlines() if each.startswith(("warning: ", "error: "))]
         messages = [each.partition(": ")[2] for each in troubles[-MESSAGES_KEPT:]]
-        if child.returncode and not messages and not self._is_closed:
-            logger.error("`monitor %s` failed: %s", command, said[-2000:])
-            messages = [f"`monitor {command}` ended with status {child.returncode}"]
-        return Outcome(child.returncode, output, messages)
+        if ended.failure and (ended.is_lost or not messages) and not self._is_closed:
+            logger.error("`monitor %s` failed: %s", command, said[-2000:] or ended)
+            messages.append(f"`monitor {command}` failed: {ended}")
+        return Outcome(ended.status, output, messages)
 
     def close(self) -> None:
         self._is_closed = True
         for child in self._children.copy():
-            child.terminate()
+            child.ask_to_stop()
+
+    def _attempt(self, line: list[str]) -> tuple[WorkerEnded, str, str]:
+        """How the command ended, its standard output, and its standard error."""
+        with TemporaryFile("w+", errors="replace") as output, TemporaryFile("w+", errors="replace") as said:
+            child = start_command(*line, niceness=LOWEST_PRIORITY, stdout=output, stderr=said)
+            self._children.add(child)
+            ended = child.wait()
+            self._children.discard(child)
+            output.seek(0)
+            said.seek(0)
+            return ended, output.read(), said.read()
 
 
 class Chore:

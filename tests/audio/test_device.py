@@ -61,7 +61,7 @@ def recorders(card, monkeypatch):
     class Noted(subprocess.Popen):
         def __init__(self, command, **options):
             super().__init__(command, **options)
-            if "monitor.audio.cards.recorder" in command:
+            if "recorder" in command:
                 started.append(self)
 
     monkeypatch.setattr(subprocess, "Popen", Noted)
@@ -105,6 +105,14 @@ def test_a_driver_that_hangs_is_given_up(recorders, monkeypatch):
     os.kill(recorders[0].pid, signal.SIGSTOP)
     monkeypatch.setattr(device, "STALL_S", 0.5)
     assert capture.finish().error == "the device gave no audio for 0.5 s"
+
+
+def test_a_recorder_that_is_killed_is_a_failure_of_its_card_alone(recorders):
+    capture = Capture(make_source("device:virtual")).hear(0.1)
+    recorders[0].kill()
+    assert "the process that read the device failed: it was killed" in capture.finish().error
+    with Capture(make_source("device:virtual")) as capture:
+        assert capture.hear(0.1).poll() >= 0.1
 
 
 def test_another_card_of_the_same_model_is_never_taken_in_silence():

@@ -3,14 +3,14 @@
 import os
 import signal
 import socket
-import subprocess
-from pathlib import Path
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.analysis.analysis import Analysis, References
 from monitor.config.settings import Config, StreamSettings
+from monitor.cores import cores
 from monitor.library.build import library_from_audio
 from monitor.live import processes
 from monitor.live.feeds import make_feeds
@@ -21,6 +21,7 @@ from tests.support.commands import wait_until
 from tests.support.encoders import encode
 from tests.support.live import RATE, SPOTS, broadcast
 from tests.support.radio import Station
+from tests.support.workers import is_alive, workers_of
 
 
 def test_bad_sources_are_down_alone_a_named_pipe_is_reopened_and_systemd_is_told(site):
@@ -61,22 +62,28 @@ def test_an_exception_ends_only_its_own_stream(monkeypatch):
         runner.stop("good")
 
 
-def test_many_streams_are_spread_over_processes_and_survive_the_death_of_one(site):
+@pytest.mark.skipif(cores() < 2, reason="one core needs no workers")
+def test_many_streams_are_spread_over_processes_and_survive_the_loss_of_one(site):
     count = processes.STREAMS_A_PROCESS + 2
-    with Station(broadcast(120, ident=3), RATE, burst_s=60, lead_s=6) as station:
+    with Station(broadcast(300, ident=3), RATE, burst_s=6, lead_s=6) as station:
         site.configure("[archive]", **{f"s{n}": station.url for n in range(count)})
         with site.listening() as listen:
             listen.wait_for("airing.ended", count)
-            children = subprocess.run(["pgrep", "-P", str(listen.process.pid), "-f", "spawn_main"], capture_output=True)
-            if workers := children.stdout.split():  # one core needs none
-                os.kill(int(workers[0]), signal.SIGKILL)
-                down = listen.wait_for("stream.down", reason=processes.LOST)
-                listen.wait_for("stream.up", 2, stream=down["stream"])
+            frozen, killed = workers_of(listen.process.pid, "streams")
+            os.kill(frozen, signal.SIGSTOP)
+            os.kill(killed, signal.SIGKILL)
+            listen.status(lambda status: "was replaced: it was killed" in str(status.alarms))
+            listen.status(lambda status: "was replaced: it stopped responding" in str(status.alarms))
+            listen.wait_for("stream.down", count, reason=processes.LOST)
+            listen.wait_for("stream.up", 2 * count)
+            listen.wait_for("stream.gap", count // 2, reason=processes.LOST)  # a burst may cover the others' break
+            last = workers_of(listen.process.pid, "streams")
+            os.kill(last[0], signal.SIGSTOP)
             listen.stop()
     records = [(each["stream"], each["started_at"]) for each in listen.find("airing.ended")]
     assert len(records) == count, sorted(records)
     assert count == len(list(site.folder.glob("state/archive/s*[0-9]")))
-    assert not any(Path(f"/proc/{int(pid)}").exists() for pid in workers)
+    assert not any(map(is_alive, [frozen, killed, *last]))
 
 
 @given(st.lists(st.integers(-2, 2), min_size=4, max_size=60), st.floats(0.3, 0.9))

@@ -1,23 +1,19 @@
 """A sound card as a source. All streams of one card share one opening of it."""
 
-import json
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO
-
-import numpy as np
 
 from monitor.audio.cards import portaudio
-from monitor.audio.cards.recorder import RECORD
+from monitor.audio.cards.recorder import Opened, record
 from monitor.audio.pcm import AudioError, Block, Hole
 from monitor.audio.ring import Chunk
 from monitor.audio.source import STOP_POLL_S, Begin, Feeder, Stopped
 from monitor.audio.uptime import STALL_S, Patience
 from monitor.errors import UsageError
 from monitor.text import logger
+from monitor.workers.worker import Worker, WorkerEnded
 
 STEREO = 2  # a stream without `channel` hears the first pair
 
@@ -123,13 +119,8 @@ class _Opening:
         self.channels = channels  # the highest that a stream may ask for without a new opening
         self._patience, self._opened = Patience(), opened
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "monitor.audio.cards.recorder", name, str(channels), json.dumps(known)],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,  # ALSA's chatter
-                start_new_session=True,  # Ctrl-C is for the monitor, which then ends this
-            )
+            # ALSA prints a lot on standard error.
+            self._process = Worker("recorder", record, name, channels, known, stderr=subprocess.DEVNULL)
         except OSError as error:
             raise AudioError.of(error) from None
         threading.Thread(target=self._run, name=f"card {name}", daemon=True).start()
@@ -145,30 +136,22 @@ class _Opening:
         self._process.kill()
 
     def _run(self) -> None:
-        with self._process:
-            try:
-                assert self._process.stdout
-                self._relay(self._process.stdout)
-            finally:
-                self.close("the device stopped or was unplugged")
-
-    def _relay(self, pipe: IO[bytes]) -> None:
-        header = json.loads(pipe.readline() or '{"error": "the device could not be opened"}')
-        if "error" in header:
-            self.close(header["error"])
-            return
-        self._opened(portaudio.Identity(*header["identity"]))
-        self.channels = max(self.channels, header["channels"])
-        while len(record := pipe.read(RECORD.size)) == RECORD.size:
-            frames, lost, arrived = RECORD.unpack(record)
-            samples = np.empty((frames, header["channels"]), np.float32)
-            if pipe.readinto(samples) < samples.nbytes:  # type: ignore[attr-defined]
-                return
-            self._patience.renew()
-            chunk = Chunk(samples, lost, arrived)
-            with self.tapping:
-                for tap in self.taps:
-                    tap(header["rate"], chunk)
+        try:
+            opened: Opened = self._process.receive()
+            self._opened(opened.identity)
+            self.channels = max(self.channels, opened.channels)
+            while True:
+                chunk: Chunk = self._process.receive()
+                self._patience.renew()
+                with self.tapping:
+                    for tap in self.taps:
+                        tap(opened.rate, chunk)
+        except WorkerEnded as ended:
+            if ended.failure:
+                self.close(f"the process that read the device failed: {ended}" if ended.is_lost else ended.failure)
+        finally:
+            self.close("the device stopped or was unplugged")
+            self._process.wait()
 
 
 _cards: dict[str, _Card] = {}
