@@ -30,7 +30,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "stream": {"type": _name, "metavar": "NAME", "help": "the stream's name in events"},
     "raw": {"metavar": "FORMAT:RATE:CHANNELS", "help": "the input is bare samples, as in s16le:48000:2"},
     "track": {"type": _name, "metavar": "TRACK", "help": "which audio, by number, language or programme"},
-    "from": {"dest": "start", "metavar": "TIME", "help": "a date, a date and time, `today` or `yesterday`"},
+    "from": {
+        "dest": "start",
+        "metavar": "TIME",
+        "help": "a date, a date and time, `today`, `yesterday`, `last-week` or `last-month`",
+    },
     "to": {"dest": "end", "metavar": "TIME", "help": "up to this time, and not including it"},
     "output": {"type": Path, "metavar": "FILE", "help": "write to this file"},
     "timezone": {"metavar": "ZONE", "help": "the zone of times, as in Europe/Paris (default: this machine's)"},

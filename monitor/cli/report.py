@@ -10,31 +10,41 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from monitor.cli.flags import add_flags, config_from
 from monitor.cli.output import make_folder
 from monitor.config.settings import Config
 from monitor.errors import UsageError
+from monitor.reports.rows import Span
 from monitor.reports.totals import GROUPINGS, OF_ORDERS
 from monitor.reports.view import MUSIC_FORMS, TRANSMISSION_CATEGORIES, MusicReturn, View
 from monitor.tables.typed_times import DATE_ORDERS
 from monitor.text import logger
 
+if TYPE_CHECKING:
+    from monitor.ledger.reader import LogReader
+    from monitor.reports.report import Report
+
 EXAMPLES = """
 monitor report --from yesterday --to today
 monitor report --from 2026-03-01 --to 2026-04-01 --by advertiser --timezone Europe/Paris
 monitor report --against order.xlsx --by line
-monitor report --against order.xlsx --advertiser Acme --output affidavit.html
+monitor report --against order.xlsx --advertiser Acme --output affidavit.pdf
+monitor report --against orders/ --from last-month --by advertiser
+monitor report --adjustments
 monitor report --against logs/*.LOG --layout wideorbit --stream city-fm
 monitor report --reference 'acme/*' --columns local_time,stream,code --output acme.xlsx
 monitor report --music --from 2026-03-01 --to 2026-04-01 --output march.csv
+monitor report --music cue-sheet --stream city-fm --from "2026-03-02 19:00" --to "2026-03-02 20:00" -o show.pdf
 monitor report --outages
 """
 
-_FORMATS = ("table", "csv", "json", "html", "xlsx")
+_FORMATS = ("table", "csv", "json", "html", "xlsx", "pdf")
+_BINARY = {"xlsx": "a workbook", "pdf": "a PDF"}
 _NEEDS = {"against": ("order", "layout"), "music": ("min_play", "service", "category", "tuning_hours")}
 
 
@@ -45,11 +55,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for kind in ("stream", "reference", "advertiser", "order"):
         add(f"--{kind}", action="append", default=[], metavar="NAME", help=f"only this {kind}; repeatable, * is wild")
     add("--all", action="store_true", help="include fragments and retracted airings")
-    add("--by", action="append", default=[], choices=GROUPINGS, help="give totals instead of rows; repeatable")
+    add(
+        "--by",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"give totals by {', '.join(GROUPINGS)} or a catalogue column; repeatable",
+    )
     add("--outages", action="store_true", help="list when streams were not heard, instead of airings")
 
     add = parser.add_argument_group("checking orders").add_argument
-    add("--against", type=Path, nargs="+", action="extend", metavar="FILE", help="orders, schedules or traffic logs")
+    add(
+        "--against",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="orders, schedules, traffic logs or a folder",
+    )
+    add("--adjustments", action="store_true", help="list what has changed in closed periods, instead of airings")
     add("--layout", metavar="LAYOUT", help="that of the traffic logs: a name such as wideorbit, or offsets")
     add("--tolerance", type=float, default=10, metavar="MINUTES", help="how far off an exact time may be (default 10)")
     add("--window-tolerance", type=float, default=0, metavar="MINUTES", help="likewise for a window (default 0)")
@@ -67,36 +91,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=_FORMATS, help="default: by the extension of --output, or else table")
     add("--columns", action="append", default=[], metavar="NAMES", help="only these, in this order, with commas")
     add("--separator", choices=(",", ";"), default=",", metavar="SIGN", help="';' writes CSV with decimal commas")
-    add("--title", metavar="TEXT", help="the heading of the HTML page")
+    add("--title", metavar="TEXT", help="the heading of the HTML page or the PDF")
 
 
 def run(args: argparse.Namespace) -> int:
     from monitor.ledger.failures import doubt_in_words
     from monitor.ledger.reader import LogReader
-    from monitor.orders.report import report_against
     from monitor.reports.clock import clock_of
     from monitor.reports.formats import write_report
-    from monitor.reports.lines import Terms
     from monitor.reports.periods import parse_period
-    from monitor.reports.report import Selection, build_report
 
     config = config_from(args)
     _check(args)
-    form = _format(args, config)
-    period = parse_period(args.start, args.end, clock_of(config), args.date_order)
-    selection = Selection(period, args.stream, args.reference, args.advertiser, args.order, args.all)
-    tolerances = 60 * args.tolerance, 60 * args.window_tolerance
-    terms = args.against and Terms(args.against, *tolerances, args.min_coverage, args.date_order, args.layout)
-    with _without_collector(), LogReader(config.log) as log:
+    form, period = _format(args, config), parse_period(args.start, args.end, clock_of(config), args.date_order)
+    with without_collector(), LogReader(config.log) as log:
         if doubt := log.fact("doubt"):
             logger.warning("%s", doubt_in_words(config.log, doubt))
-        if terms:
-            report = report_against(log, config, selection, terms, named_index=args.index is not None)
-        else:
-            report = build_report(log, config, selection, named_index=args.index is not None)
+        report, view = _report(args, config, log, period)
         with _destination(args.output) as out:
-            write_report(report, _view(args), form, out, config, "utf-8" if args.output else sys.stdout.encoding)
+            write_report(report, view, form, out, config, "utf-8" if args.output else sys.stdout.encoding)
     return 0
+
+
+def _report(args: argparse.Namespace, config: Config, log: "LogReader", period: Span) -> tuple["Report", View]:
+    from monitor.reports.lines import Terms
+    from monitor.reports.report import Selection, build_report
+
+    view = _view(args)
+    selection = Selection(period, args.stream, args.reference, args.advertiser, args.order, args.all)
+    tolerances, named_index = (60 * args.tolerance, 60 * args.window_tolerance), args.index is not None
+    terms = Terms(args.against or [config.web.orders], *tolerances, args.min_coverage, args.date_order, args.layout)
+    if args.adjustments:
+        from monitor.orders.report import report_of_adjustments
+
+        report, sheet = report_of_adjustments(log, config, selection, terms, named_index=named_index)
+        return report, replace(view, prepared=sheet, subject="Adjustments")
+    if args.against:
+        from monitor.orders.report import report_against
+
+        return report_against(log, config, selection, terms, named_index=named_index), view
+    if args.music == "cue-sheet":
+        from monitor.reports.cue_sheet import LONGEST_CUE_S, cue_sheet
+
+        earlier = replace(selection, period=period._replace(start=period.start - LONGEST_CUE_S))
+        sheet = cue_sheet(build_report(log, config, earlier, named_index=named_index), period)
+        view = replace(view, music=None, prepared=sheet, subject="Cue sheet")
+    return build_report(log, config, selection, named_index=named_index), view
 
 
 def _view(args: argparse.Namespace) -> View:
@@ -114,10 +154,14 @@ def _check(args: argparse.Namespace) -> None:
         raise UsageError(f"--min-coverage must be from 0 to 1, not {args.min_coverage:g}")
     for needed, names in _NEEDS.items():
         for name in names:
-            if getattr(args, name) not in (None, []) and not getattr(args, needed):
+            if getattr(args, name) not in (None, []) and not (getattr(args, needed) or args.adjustments):
                 raise UsageError(f"--{name.replace('_', '-')} needs --{needed}")
     if not args.against and (groupings := [name for name in args.by if name in OF_ORDERS]):
         raise UsageError(f"--by {groupings[0]} needs --against")
+    if args.adjustments and (
+        others := [name for name in ("by", "music", "outages", "reference") if getattr(args, name)]
+    ):
+        raise UsageError(f"--adjustments does not go with --{others[0]}")
     if args.outages and args.by:
         raise UsageError("--by totals airings, so it does not go with --outages")
     if args.music and (args.outages or args.against):
@@ -131,21 +175,22 @@ def _format(args: argparse.Namespace, config: Config) -> str:
         raise UsageError(f"--json contradicts --format {args.format}")
     extension = args.output.suffix.lower()[1:] if args.output else ""
     form = "json" if args.json else args.format or (extension if extension in _FORMATS else "table")
-    if extension in ("xls", "pdf"):
-        raise UsageError(f"--output cannot be .{extension}; Excel opens an .xlsx, and a browser prints an .html")
-    if extension == "xlsx" != form:
-        raise UsageError(f"--output {args.output} is a workbook, so its format cannot be {form}")
-    if form == "xlsx" and not args.output and sys.stdout.isatty():
-        raise UsageError("a workbook is not for a terminal; give --output")
+    if extension in ("xls", "ods"):
+        raise UsageError(f"--output cannot be .{extension}; every spreadsheet program opens an .xlsx")
+    if extension in _BINARY and extension != form:
+        raise UsageError(f"--output {args.output} is {_BINARY[extension]}, so its format cannot be {form}")
+    if form in _BINARY and not args.output and sys.stdout.isatty():
+        raise UsageError(f"{_BINARY[form]} is not for a terminal; give --output")
     if args.output and args.output.exists():
-        for source in (config.log, *(args.against or ()), *config.refs.glob("[cC]atalog*")):
+        orders = [path for each in args.against or () for path in (each.iterdir() if each.is_dir() else [each])]
+        for source in (config.log, *orders, *config.refs.glob("[cC]atalog*")):
             if source.exists() and args.output.samefile(source):
                 raise UsageError(f"--output would overwrite {source}, which the report is made from")
     return form
 
 
 @contextmanager
-def _without_collector() -> Iterator[None]:
+def without_collector() -> Iterator[None]:
     """A large report makes millions of objects and frees none, so searching them for garbage is time lost."""
     gc.disable()
     try:

@@ -2,30 +2,35 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from monitor.errors import MonitorError
 from monitor.library.folder import list_folder
-from monitor.tables.names import Names
-from monitor.tables.reading import read_table
+from monitor.tables.choices import Choices
+from monitor.tables.files import TABLE_SUFFIXES
+from monitor.tables.findings import Findings, Place, in_words
+from monitor.tables.headers import Vocabulary
+from monitor.tables.names import Names, fold
+from monitor.tables.reading import Column, read_spreadsheet
+from monitor.tables.worksheet import cell_fault
 from monitor.text import logger
 
 if TYPE_CHECKING:
     from monitor.library.library import Reference
 
 COLUMNS = {
-    "reference": ("ref", "file", "filename", "file_name", "path", "name"),
+    "reference": ("ref", "file", "filename", "file_name", "path", "name", "track"),
     "title": (),
     "advertiser": ("client",),
     "artist": ("performer",),
     "isrc": (),
     "code": ("spot_code", "isci", "ad_id"),
 }
-_TAGS = ("title", "artist", "album", "isrc")  # the others describe the file, not the recording
-_FILE_NAME = re.compile(r"catalog(ue)?\.(csv|tsv|xlsx)", re.IGNORECASE)
+_TAGS = ("title", "artist", "album", "isrc", "composer", "publisher")  # the others describe the file, not the recording
+_FILE_NAME = re.compile(r"catalog(ue)?\.(csv|tsv|xlsx|xls|ods)", re.IGNORECASE)
 _MOST_WARNINGS = 10  # a catalogue of another library would give one for each row
 
 
@@ -38,32 +43,27 @@ class Catalogue:
 
     @classmethod
     def load(cls, folder: Path) -> "Catalogue":
-        """The catalogue in a folder of references, empty if there is none. Warns of rows that fit no file."""
-        paths = _catalogue_files(folder)
+        """The catalogue in a folder of references, empty if there is none. Warns of whatever is doubtful in it."""
+        paths = catalogue_files(folder)
         if not paths:
             return cls()
         if len(paths) > 1:
             raise MonitorError(f"{folder}: both {paths[0].name} and {paths[1].name} are catalogues; keep one")
-        present = reference_names(folder)
-        names = Names(present)
-        rows: dict[str, dict[str, str]] = {}
-        doubts: list[str] = []
-        table = read_table(paths[0], COLUMNS, required=["reference"], expected=present)
-        for row in table:
-            if not (typed := row.cells.pop("reference", None)):
-                continue
-            name = names.find(typed)
-            if name is None and len(doubts) < _MOST_WARNINGS:
-                doubts.append(f"{row.place}: there is no reference {typed!r}{names.hint(typed)}")
-            if rows.setdefault(name or typed, row.cells) != row.cells:
-                doubts.append(f"{row.place}: {typed!r} has a row already; using the first")
-        for doubt in doubts[:_MOST_WARNINGS]:
+        found = read_catalogue(paths[0], reference_names(folder), Choices())
+        if mistakes := in_words(paths[0], found.findings.of_kind("mistake")):
+            raise MonitorError("; ".join(mistakes[:_MOST_WARNINGS]))
+        for doubt in in_words(paths[0], found.findings.of_kind("doubt"))[:_MOST_WARNINGS]:
             logger.warning(doubt)
-        return cls(rows, table.headings)
+        return found.catalogue
+
+    def updated_by(self, other: "Catalogue") -> "Catalogue":
+        """This catalogue with the other's filled cells laid over it. Nothing is deleted."""
+        rows = {**self.rows, **{name: self.rows.get(name, {}) | cells for name, cells in other.rows.items()}}
+        return Catalogue(rows, tuple(dict.fromkeys((*self.headings, *other.headings))))
 
     def describe(self, reference: "Reference") -> dict[str, str]:
         """The reference's row, with audio tags filling what it leaves out."""
-        tags = {tag: reference.tags[tag] for tag in _TAGS if reference.tags.get(tag)}
+        tags = {tag: reference.tags[tag] for tag in (*_TAGS, "code") if reference.tags.get(tag)}
         return tags | self.rows.get(reference.name, {})
 
     def revise(self, name: str, logged: Mapping[str, str]) -> dict[str, str]:
@@ -74,10 +74,49 @@ class Catalogue:
         return {key: text for key, text in logged.items() if key in kept}
 
 
+class CatalogueFile(NamedTuple):
+    """A catalogue, and how its file was read."""
+
+    catalogue: Catalogue
+    places: Mapping[str, Place]
+    columns: list[Column]
+    findings: Findings
+    signature: str
+
+
+def read_catalogue(path: Path, present: Collection[str], choices: Choices) -> CatalogueFile:
+    """`present` has the names of the references. Raises `UnreadableFile`, and reports all else as findings."""
+    tables, findings, signature = read_spreadsheet(path, Vocabulary(COLUMNS, ["reference"]), choices, present)
+    names, chosen = Names(present), {fold(typed): name for typed, name in choices.spots.items()}
+    rows: dict[str, dict[str, str]] = {}
+    places, unknown = dict[str, Place](), 0
+    for table in tables:
+        for place, _ in table.above:
+            findings.note(place, "not used: it stands above the header")
+        for record in table.records:
+            for column, fault in [(column, cell_fault(text)) for column, text in record.cells.items()]:
+                if fault:
+                    findings.doubt(record.place, f"its {column} is read as empty, since it {fault}")
+                    del record.cells[column]
+            cells = {column: str(text) for column, text in record.cells.items()}
+            if not (typed := cells.pop("reference", None)):
+                findings.note(record.place, "not used: it names no reference")
+                continue
+            if (name := names.find(chosen.get(fold(typed), typed))) is None:
+                hint = names.hint(typed) if (unknown := unknown + 1) <= _MOST_WARNINGS else ""  # a hint takes long
+                findings.doubt(record.place, f"there is no reference {typed!r}{hint}", "spots", typed)
+            if rows.setdefault(name or typed, cells) != cells:
+                findings.doubt(record.place, f"{typed!r} has a row already; using the first")
+            places.setdefault(name or typed, record.place)
+    headings = tuple(dict.fromkeys(name for table in tables for name in table.names))
+    columns = [column for table in tables for column in table.columns]
+    return CatalogueFile(Catalogue(rows, headings), places, columns, findings, signature)
+
+
 def catalogue_stamp(folder: Path) -> tuple[object, ...]:
     """A cheap value that changes whenever the folder's catalogue does."""
     try:
-        return tuple((path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in _catalogue_files(folder))
+        return tuple((path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in catalogue_files(folder))
     except OSError:  # it is being replaced at this moment
         return ()
 
@@ -88,9 +127,14 @@ def reference_names(folder: Path) -> set[str]:
     return {entry.name for entry in entries if not is_catalogue(entry.file)}
 
 
+def is_named_like_a_catalogue(filename: str) -> bool:
+    """As an upload may be, such as `catalogue (1).csv` or `Catalog March.xlsx`."""
+    return "catalog" in filename.lower() and Path(filename).suffix.lower() in TABLE_SUFFIXES
+
+
 def is_catalogue(filename: str) -> bool:
     return bool(_FILE_NAME.fullmatch(filename))
 
 
-def _catalogue_files(folder: Path) -> list[Path]:
+def catalogue_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("[cC][aA][tT]*") if is_catalogue(path.name))

@@ -1,20 +1,19 @@
 """What can be proved of one stream: where a spot could have aired without our knowing, and where it was silent."""
 
-import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
-from monitor.ledger.reader import LogReader
 from monitor.ledger.searched import Searched
-from monitor.ledger.spans import merged, without
+from monitor.ledger.spans import merged, within, without
+from monitor.orders.context import Context
 from monitor.reports.known import Known
 from monitor.reports.lines import Copy, Line
 from monitor.reports.rows import Lot, Span
 
 _SHORTEST_SPOT_S = 10.0  # taken for a spot whose length nothing tells
-_LOGGING_LAG_S = 10.0  # from the end of an airing until its record is sure to be in the log
+LOGGING_LAG_S = 10.0  # from the end of an airing until its record is sure to be in the log
 _EDGE_S = 1.0  # a recording that ends with a window may do so this much early
 
 
@@ -25,34 +24,53 @@ class Doubt(NamedTuple):
     not_searched: int
 
 
+def spot_seconds(line: Line, known: Known) -> float:
+    """How long the shortest spot that delivers the line is."""
+    return min(filter(None, map(known.seconds, line.references)), default=line.length_s or _SHORTEST_SPOT_S)
+
+
 class Proof:
-    def __init__(self, log: LogReader, searched: Searched, known: Known, stream: str, span: Span) -> None:
-        self._searched, self._known, self._stream, self._now = searched, known, stream, time.time()
-        self._heard = log.heard(stream, *span)
+    def __init__(self, context: Context, searched: Searched, stream: str, span: Span) -> None:
+        self._searched, self._known, self._stream, self._now = searched, context.known, stream, context.now
+        self._is_known_stream = stream in context.streams
+        self._heard = context.log.heard(stream, *span)
         self._unheard = without([Span()], self._heard)
-        self._dead_air = log.dead_air(stream, *span)
-        self._unsearched = cache(self._unsearched_for)
+        self._dead_air = context.log.dead_air(stream, *span)
+        self._unsearched, self.length_s = cache(self._unsearched_for), cache(self._length_s)
+
+    def is_open(self, lot: Lot) -> bool:
+        """Whether a spot of the lot may still air, or be on air at this moment."""
+        return lot.slots[-1].span.end > self._now - self.length_s(lot.line) - LOGGING_LAG_S
+
+    def unnoticed(self, lot: Lot) -> int:
+        """How many spots of a lot that is still open could have aired by now without our knowing."""
+        length_s = self.length_s(lot.line)
+        if lot.slots[0].span.start >= (logged_until := self._now - length_s - LOGGING_LAG_S):
+            return 0
+        holes = within([*self._unheard, *self._unsearched(lot.line.copies)], [Span(end=logged_until)])
+        return _room(lot, holes, length_s)
 
     def doubt(self, lot: Lot) -> Doubt:
+        if self.is_open(lot):
+            return Doubt(lot.count, 0)
         length_s = self.length_s(lot.line)
-        unheard = self._unheard
-        if lot.slots[-1].span.end > (logged_until := self._now - length_s - _LOGGING_LAG_S):
-            unheard = merged([*unheard, Span(logged_until)])  # a spot may be on air at this moment
-        return Doubt(_room(lot, unheard, length_s), _room(lot, self._unsearched(lot.line.copies), length_s))
+        return Doubt(_room(lot, self._unheard, length_s), _room(lot, self._unsearched(lot.line.copies), length_s))
 
-    def cause(self, lot: Lot, reason: str) -> str | None:
-        """Why the lot could not be checked, in words."""
+    def cause(self, lot: Lot, reason: str | None) -> str | None:
+        """Why the lot could not be checked, in words. For one that is still open, why it will not be."""
+        if reason == "not_aired":
+            return None
+        if not self._is_known_stream:
+            return f"no station named {self._stream!r} is monitored"
         if reason == "not_heard":
-            is_open = lot.slots[-1].span.end > self._now
-            return "its time is not over" if is_open else "the station was not heard for some or all of its time"
-        if reason == "not_searched":
-            lacking = [copy.text for copy in lot.line.copies if self._known.with_audio.isdisjoint(copy.references)]
-            return f"there is no audio for {', '.join(lacking)}" if lacking else "its audio was added after its time"
-        return None
+            return "the station was not heard for some or all of its time"
+        lacking = [copy.text for copy in lot.line.copies if self._known.with_audio.isdisjoint(copy.references)]
+        if lacking:
+            return f"there is no audio for {', '.join(lacking)}"
+        return "its audio was added after its time" if reason else None
 
-    def length_s(self, line: Line) -> float:
-        lengths = filter(None, map(self._known.seconds, line.references))
-        return min(lengths, default=line.length_s or _SHORTEST_SPOT_S)
+    def _length_s(self, line: Line) -> float:
+        return spot_seconds(line, self._known)
 
     def dead_air(self, span: Span) -> list[Span]:
         """The stretches of dead air that touch the span."""
@@ -62,8 +80,10 @@ class Proof:
         """The time that was heard, in which any of this copy was not looked for."""
         lacking = []
         for copy in copies:
-            names = [name for name in copy.references if name in self._known.present] or copy.references
-            lacking += [span for name in names for span in self._lacking(name)] if names else self._heard
+            present = [name for name in copy.references if name in self._known.present]
+            lacking += [span for name in present for span in self._lacking(name)]
+            if not present:  # its cuts were removed, and each may have been looked for at another time
+                lacking += reduce(within, map(self._lacking, copy.references), self._heard)
         return merged(lacking)
 
     def _lacking(self, name: str) -> list[tuple[float, float]]:

@@ -1,281 +1,219 @@
-"""Reading files of orders, schedules and traffic logs into lots."""
+"""Reading one file of orders, bookings or a traffic log, with everything that a person should know about how."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache
+from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
 
-from monitor.config.reporting import Reports
-from monitor.errors import MonitorError, UsageError
-from monitor.orders import headings
-from monitor.orders.copies import Copies, fits_length
-from monitor.orders.flights import Calendar
-from monitor.orders.timing import Timing
+from monitor.errors import UsageError
+from monitor.ledger.airings import Filter, airings
+from monitor.orders.context import Context
+from monitor.orders.headings import OrderVocabulary
+from monitor.orders.names import NameFinder
+from monitor.orders.rates import settle_rates
+from monitor.orders.table_lines import TableReader
 from monitor.orders.traffic_logs import is_traffic_log, read_traffic_log
-from monitor.reports.clock import Clock
-from monitor.reports.known import Known
-from monitor.reports.lines import Copy, Line, Terms
-from monitor.reports.rows import Lot
+from monitor.reports.lines import Line
+from monitor.reports.rows import Lot, Span
+from monitor.tables.choices import Choices
+from monitor.tables.files import TABLE_SUFFIXES, UnreadableFile
+from monitor.tables.findings import Findings, Place
 from monitor.tables.fixed_width import LAYOUTS, load_layout
-from monitor.tables.names import Names, fold
-from monitor.tables.reading import NoHeader, Row, Table, read_table
-from monitor.tables.typed_numbers import infer_decimal_mark, parse_length, parse_minutes, parse_money
-from monitor.tables.typed_times import AmbiguousDate, infer_date_order, load_zone
-from monitor.text import counted, logger
+from monitor.tables.names import fold
+from monitor.tables.reading import Column, read_spreadsheet
 
 MOST_SPOTS = 2_000_000
-_MOST_WARNINGS = 20  # of unknown names, of which a station's whole log may have hundreds
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
-_CLOCK = re.compile(r"\d:\d\d")
-_TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?\b")
-_YES, _NO = {"yes", "y", "x", "true", "1"}, {"no", "n", "false", "0", "-"}
-_LIVE = {"active", "aired", "approved", "booked", "confirmed", "extra", "firm", "live", "missed", "new", "ok", "open"}
-_LIVE |= {"ordered", "partial", "altered", "unheard", "scheduled"}
-_CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "USD": "$", "US$": "$"}
-
-T = TypeVar("T")
+QUESTIONS = ("date_order", "layout", "stream")
+"""A mistake that one of these choices would settle is no fault of the file."""
+_TRAFFIC_LOG = "traffic-log"  # stands for the headings, which such a file lacks
 
 
-@dataclass(frozen=True)
-class Orders:
-    terms: Terms
-    lots: list[Lot]
-    currency: str | None
-    has_schedule: bool
-    """Whether any file is a table of nothing but exact times."""
+@dataclass
+class OrderFile:
+    path: Path
+    choices: Choices
+    lots: dict[Line, list[Lot]] = field(default_factory=dict)
+    columns: list[Column] = field(default_factory=list)
+    sheets: list[str] = field(default_factory=list)
+    """Those that were read."""
+    findings: Findings = field(default_factory=Findings)
+    signature: str = ""
+    """It is the same for files with the same headings."""
+
+    @property
+    def has_mistakes(self) -> bool:
+        return any(each.kind == "mistake" for each in self.findings)
+
+    @property
+    def has_table(self) -> bool:
+        """Whether anything in it looks like an order."""
+        return self.signature == _TRAFFIC_LOG or sum(bool(column.name) for column in self.columns) > 1
+
+    @property
+    def only_asks(self) -> bool:
+        """Whether it has no mistake but those that an answer to one of the `QUESTIONS` would settle."""
+        return all(each.choice in QUESTIONS for each in self.findings if each.kind == "mistake")
 
 
-def read_orders(
-    terms: Terms, settings: Reports, clock: Clock, known: Known, streams: Collection[str], named_stream: str | None
-) -> Orders:
-    """`streams` are those of the log, and `named_stream` stands in where a file names none.
+def read_order(path: Path, context: Context, choices: Choices, known_as: Path | None = None) -> OrderFile:
+    """A file that cannot be read has mistakes among its findings. `known_as` is the path of which it is a copy."""
+    file = OrderFile(known_as or path, choices)
+    try:
+        if choices.layout and file.path.suffix.lower() not in TABLE_SUFFIXES and is_traffic_log(path, strictly=False):
+            _read_log(path, file, context)
+        else:
+            _read_tables(path, file, context)
+    except UnreadableFile as error:
+        file.findings.mistake(error.place, error.cause)
+    if sum(lot.count for lots in file.lots.values() for lot in lots) > MOST_SPOTS:
+        file.findings.mistake(Place(), f"one file may order at most {MOST_SPOTS:,} spots")
+    _name_advertisers(file, context)
+    _join_double_entries(file)
+    settle_rates(file.lots, choices.currency or context.config.reports.currency, file.findings)
+    _tell_lines_apart(file)
+    return file
 
-    A row that cannot be read is an error, since it may be owed.
-    """
-    reader = _Reader(terms, settings, clock, known, streams, named_stream)
-    paths = list({path.resolve(): path for path in terms.paths}.values())
-    stems = Counter(path.stem for path in paths)
-    lots, has_schedule = [], False
-    for path in paths:
-        found = reader.read(path, path.stem if stems[path.stem] == 1 else str(path))
-        has_schedule |= all(lot.line.kind == "schedule" for lot in found) and (bool(found) or len(paths) == 1)
-        lots += found
-    reader.finish(list(dict.fromkeys(lot.line for lot in lots)))
-    return Orders(terms, lots, next(iter(reader.currencies.values()), None), has_schedule)
+
+def _read_tables(path: Path, file: OrderFile, context: Context) -> None:
+    try:
+        found = read_spreadsheet(path, OrderVocabulary(), file.choices, context.expected_names)
+    except UnreadableFile as error:
+        if error.place.row and is_traffic_log(path):  # its titles hold stray quotation marks
+            return _read_log(path, file, context)
+        raise
+    if not any(table.is_complete for table in found.tables) and is_traffic_log(path):
+        return _read_log(path, file, context)
+    file.findings, file.signature = found.findings, found.signature
+    file.sheets = list(dict.fromkeys(table.sheet_name for table in found.tables if table.sheet_name))
+    reader = TableReader(file.path, context, file.choices, file.findings, found.tables)
+    for table in found.tables:
+        file.columns += reader.columns(table)
+        if table.is_complete:
+            file.lots.update(reader.lines(table))
+    if not (file.lots or file.has_mistakes or reader.has_cancelled_lines):
+        file.findings.mistake(found.tables[0].place, "nothing is ordered: there are headings, but no lines below them")
+    return None
 
 
-class _Reader:
-    def __init__(
-        self, terms: Terms, settings: Reports, clock: Clock, known: Known, streams: Collection[str], stream: str | None
-    ) -> None:
-        self._terms, self._settings, self._known, self._stream = terms, settings, known, stream
-        self._layout = terms.layout and load_layout(terms.layout, settings.layouts)
-        self._copies, self._streams, self._expected = Copies(known), Names(streams), {*streams, *known.names}
-        self._calendar = cache(
-            lambda zone: Calendar(Clock(load_zone(zone), clock.day_start_s) if zone else clock, terms)
+def _read_log(path: Path, file: OrderFile, context: Context) -> None:
+    choices, findings, file.signature = file.choices, file.findings, _TRAFFIC_LOG
+    if not choices.layout:
+        text = f"this looks like a traffic log; say which layout it has: {', '.join(LAYOUTS)}"
+        findings.mistake(Place(), text, "layout")
+    if not choices.stream:
+        findings.mistake(Place(), "a traffic log does not name its station; say which it is", "stream")
+    if not (choices.layout and choices.stream):
+        return
+    try:
+        layout = load_layout(choices.layout, context.config.reports.layouts)
+    except UsageError as error:
+        findings.mistake(Place(), str(error), "layout")
+        return
+    names, calendar = NameFinder(context, choices, findings), context.calendar(None)
+    stream = names.stream(choices.stream, Place())
+    for entry in read_traffic_log(path, file.path.name, layout, calendar.clock, choices.date_order, findings):
+        place, copies = Place(entry.number), names.copies(entry.cart, None, is_name=False)
+        if not (copies[0].cuts or re.search(r"\d", entry.cart)):
+            findings.note(place, f"not used: {entry.cart!r} is no cart")  # such as BREAK or MARKER
+            continue
+        line = Line(choices.order or file.path.stem, str(entry.number), stream, copies, "log", file.path.name, place)
+        line.client, line.title, line.length_s = entry.advertiser, entry.title, entry.length_s
+        names.check_copies(line, "cart")
+        file.lots[line] = [calendar.booking(line, entry.booked_at)]
+    if not (file.lots or file.has_mistakes):
+        findings.mistake(Place(), "nothing is booked: no line has both a time and a cart")
+
+
+def _name_advertisers(file: OrderFile, context: Context) -> None:
+    """The catalogue's word comes first. Copy that it lacks must still reach its client's page."""
+    copies, by_client, by_order = context.copies, defaultdict(set), defaultdict(set)
+    for line in file.lots:
+        line.advertiser = _listed_advertiser(line, file, context)
+        if line.advertiser:
+            by_client[line.client].add(line.advertiser)
+            by_order[line.order].add(line.advertiser)
+    for line in file.lots:
+        if not line.advertiser:
+            alike = by_client[line.client] if line.client else by_order[line.order] if line.kind == "order" else ()
+            only = next(iter(alike)) if len(alike) == 1 else None
+            if line.client:
+                line.advertiser = only or copies.spelling_of(line.client) or line.client
+            elif not copies.advertisers(line.cuts):
+                line.advertiser = copies.likely_advertiser(line.copies[0]) or only
+        line.owners = copies.owners(line.cuts, line.advertiser)
+
+
+def _listed_advertiser(line: Line, file: OrderFile, context: Context) -> str | None:
+    """Whose copy the line orders. If a name or cart has changed hands, the line keeps only that advertiser's cuts."""
+    copies, client = context.copies, fold(line.client or "")
+    _gather_cuts(line)
+    listed = copies.advertisers(line.cuts)
+    if listed and client not in listed and copies.spelling_of(client):
+        text = f"it is for {line.client!r}, but the catalogue gives its copy to {next(iter(listed.values()))!r}"
+        file.findings.doubt(line.place, f"{text}; going by the catalogue")
+    if len(listed) < 2:
+        return next(iter(listed.values()), None)
+    if client in listed:
+        advertiser: str | None = listed[client]
+    elif len(line.references) == 1:
+        advertiser = _advertiser_in_flight(line, file.lots[line], context) or next(iter(listed.values()))
+        text = f"its copy has belonged to {' and '.join(sorted(listed.values()))}; taking it to be {advertiser}'s"
+        file.findings.doubt(line.place, text)
+    else:
+        file.findings.doubt(
+            line.place, f"its copy belongs to several advertisers: {', '.join(sorted(listed.values()))}"
         )
-        self._find_stream = cache(self._streams.find)
-        self._unknown: dict[tuple[str, str], Path] = {}
-        self._doubts: dict[str, list[str]] = defaultdict(list)  # the places of each warning
-        self._place, self._spots = "", 0
-        self.currencies: dict[str, str] = {}
+        return None
+    line.copies = tuple(copies.of_advertiser(copy, advertiser or "") for copy in line.copies)
+    _gather_cuts(line)
+    return advertiser
 
-    def read(self, path: Path, order: str) -> list[Lot]:
-        if self._layout and path.suffix.lower() not in _TABLE_SUFFIXES:
-            return list(self._read_log(path, order))
-        try:
-            table = read_table(path, headings.COLUMNS, headings.REQUIRED, self._expected)
-        except MonitorError as error:
-            if not (isinstance(error, NoHeader) or "quotation" in str(error)) or not is_traffic_log(path):
-                raise
-            if self._layout:
-                return list(self._read_log(path, order))
-            raise UsageError(
-                f"{path}: this looks like a traffic log; give its --layout: {', '.join(LAYOUTS)}"
-            ) from None
-        return list(self._read_table(path, order, table))
 
-    def finish(self, lines: list[Line]) -> None:
-        """Settle whose each line is, and say what was doubtful."""
-        self._name_advertisers(lines)
-        for doubt, places in self._doubts.items():
-            more = f" (and {counted(len(places) - 1, 'more line')})" if len(places) > 1 else ""
-            logger.warning(f"{places[0]}{more}: {doubt}")
-        for (kind, text), path in list(self._unknown.items())[:_MOST_WARNINGS]:
-            hint = self._streams.hint(text) if kind == "stream" else self._copies.hint(text)
-            logger.warning(f"{path}: unknown {kind} {text!r}{hint}")
-        if len(self._unknown) > _MOST_WARNINGS:
-            logger.warning(f"{counted(len(self._unknown) - _MOST_WARNINGS, 'more name')} not known")
+def _gather_cuts(line: Line) -> None:
+    line.cuts = tuple(dict.fromkeys(cut for copy in line.copies for cut in copy.cuts))
+    line.references = tuple(dict.fromkeys(cut.reference for cut in line.cuts))
 
-    def _warn(self, doubt: str) -> None:
-        self._doubts[doubt].append(self._place)
 
-    def _read_log(self, path: Path, order: str) -> Iterator[Lot]:
-        assert self._layout
-        if self._stream is None:
-            raise UsageError(f"{path}: a traffic log does not name its station; give one --stream")
-        calendar, stream = self._calendar(None), self._spell_stream(path, self._stream)
-        for entry in read_traffic_log(path, self._layout, calendar.clock, self._terms.date_order):
-            copy = self._copies.find(entry.cart)
-            if copy.references or re.search(r"\d", entry.cart):  # the others are BREAK, MARKER and the like
-                if not copy.references:
-                    self._unknown.setdefault(("cart", entry.cart), path)
-                line = Line(
-                    order, str(entry.number), stream, (copy,), "log", client=entry.advertiser, title=entry.title
+def _advertiser_in_flight(line: Line, lots: list[Lot], context: Context) -> str | None:
+    flight = Span.around(lot.period for lot in lots)
+    aired = airings(context.log, Filter(*flight, streams=[line.stream], references=line.references))
+    return next((each.meta["advertiser"] for each in aired if "advertiser" in each.meta), None)
+
+
+def _tell_lines_apart(file: OrderFile) -> None:
+    """Rows with one number are one line if they differ only in their dates and counts. Otherwise each gets its own."""
+    numbered: dict[object, dict[object, int]] = defaultdict(dict)
+    for line in file.lots:
+        if line.kind == "order" and line.has_number:
+            others = numbered[line.order, line.advertiser, line.name]
+            if (count := others.setdefault((line.stream, line.copy, line.hours, line.rate), len(others) + 1)) > 1:
+                file.findings.doubt(
+                    line.place, f"another line has the number {line.name}; this is {line.name} ({count})"
                 )
-                line.length_s = entry.length_s
-                yield calendar.booking(line, entry.booked_at)
-
-    def _read_table(self, path: Path, order: str, table: Table) -> Iterator[Lot]:
-        above = headings.stated_above(table)
-        if "stream" not in (*table.headings, *above):
-            if self._stream is None:
-                raise MonitorError(f"{path}: found no column 'stream' or 'station'; add one, or give one --stream")
-            above["stream"] = self._stream
-        for name in headings.unread_columns(table):
-            logger.warning(f"{path}: the column {name!r} is not read, though it may change what is owed")
-        dated = (*headings.DATES, "end_date", "end_time")
-        dates = (cells[name] for cells in (above, *(row.cells for row in table)) for name in dated if name in cells)
-        date_order = self._terms.date_order or infer_date_order(dates)
-        decimal_mark = infer_decimal_mark(row.cells["rate"] for row in table if "rate" in row.cells)
-        timing = Timing(self._settings.dayparts, date_order, self._warn)
-        whens: list[str] = [name for name in ("time", "window", "daypart") if name in table.headings]
-        seen: set[frozenset[tuple[str, str]]] = set()
-        for row in _joined_rotations(table):
-            self._place, cells = row.place, {**above, **row.cells} if above else row.cells
-            try:
-                if not self._is_owed(row.cells, whens, "stream" in above):
-                    continue
-                name = cells.get("line") or row.place.rpartition(" ")[2]
-                line = Line(cells.get("order", order), name, self._spell_stream(path, cells["stream"]), ())
-                lots = timing.lots(line, cells, self._calendar(cells.get("timezone")))
-                self._add_details(path, line, cells, decimal_mark)
-            except AmbiguousDate as error:
-                raise UsageError(f"{row.place}: {error.with_flag}") from None
-            except (ValueError, UsageError) as error:
-                raise MonitorError(f"{row.place}: {error}") from None
-            if line.kind == "order":
-                if (content := frozenset(cells.items())) in seen:
-                    self._warn("it repeats an earlier line, and is owed as well")
-                seen.add(content)
-            if (spots := self._spots + sum(lot.count for lot in lots)) > MOST_SPOTS:
-                raise MonitorError(f"{row.place}: one report can check at most {MOST_SPOTS:,} ordered spots")
-            self._spots = spots
-            yield from lots
-
-    def _is_owed(self, cells: Mapping[str, str], whens: list[str], has_stream: bool) -> bool:
-        missing = [
-            name
-            for name, choices in (
-                ("time", whens or headings.DATES),
-                ("stream", ["stream"]),
-                ("reference", headings.COPY),
-            )
-            if cells.keys().isdisjoint(choices) and not (name == "stream" and has_stream)
-        ]
-        is_total = missing and any(map(_TOTAL.match, cells.values()))
-        if is_total or (len(missing) > 1 and not _CLOCK.search(cells.get("time", "")) and "window" not in cells):
-            self._warn("not a booking; skipped")  # a total, a day's heading or a footnote
-            return False
-        mark, status = fold(cells.get("cancelled", "no")), fold(cells.get("status", "ok"))
-        if mark in _YES or headings.CANCELLED.fullmatch(mark) or headings.CANCELLED.fullmatch(status):
-            self._warn("cancelled, so not owed")
-            return False
-        if mark not in _NO:
-            raise ValueError(f"write yes or no for cancelled, not {mark!r}; to end a line early, change its end date")
-        if status not in _LIVE:
-            self._warn(f"its status {cells['status']!r} is not known; counting it as owed")
-        if missing:
-            raise ValueError(f"the {whens[0] if missing[0] == 'time' and whens else missing[0]} is empty")
-        return True
-
-    def _add_details(self, path: Path, line: Line, cells: Mapping[str, str], decimal_mark: str | None) -> None:
-        def read(name: str, parse: Callable[[str], T]) -> T | None:
-            """A schedule of exact times needs none of these, so there one that cannot be read is only a warning."""
-            try:
-                return parse(cells[name]) if name in cells else None
-            except ValueError as error:
-                if line.kind != "schedule":
-                    raise
-                self._warn(f"its {name} is not read: {error}")
-                return None
-
-        line.client, line.separation_s = cells.get("advertiser"), read("separation", parse_minutes)
-        line.copies = self._copy(path, line, cells)
-        if length_s := read("length", parse_length):
-            lengths = filter(None, map(self._known.seconds, line.references))
-            if (
-                re.fullmatch(r"\d\d:\d\d:00", cells["length"]) and length_s >= 300
-            ):  # a workbook takes 0:30 for half an hour
-                length_s /= 1 if any(fits_length(each, length_s or 0) for each in lengths) else 60
-            line.length_s, line.copies = length_s, tuple(self._copies.of_length(each, length_s) for each in line.copies)
-        for copy in line.copies:
-            if not copy.references:
-                self._unknown.setdefault(
-                    (f"pattern for {length_s:g} s" if length_s and copy.is_pattern else "copy", copy.text), path
-                )
-            elif self._known.with_audio.isdisjoint(copy.references):
-                self._warn(f"there is no audio for {copy.text!r}")
-        if money := read("rate", lambda text: parse_money(text, decimal_mark)):
-            line.rate = money.amount
-            if currency := cells.get("currency") or money.currency:
-                self.currencies.setdefault(_CURRENCY_SIGNS.get(currency, currency), currency)
-                if len(self.currencies) > 1:
-                    raise ValueError(f"rates are in {' and '.join(self.currencies.values())}; report on each apart")
-
-    def _copy(self, path: Path, line: Line, cells: Mapping[str, str]) -> tuple[Copy, ...]:
-        """From the first of the row's name, code and cart that is known."""
-        shares = cells.get("rotation") if line.kind == "order" else None
-        named = [name for name in headings.COPY if name in cells]
-        choices = [self._copies.rotation(cells[name], None, name == "reference") for name in named]
-        found = [at for at, copies in enumerate(choices) if any(copy.references for copy in copies)]
-        if len({frozenset(copy.references for copy in choices[at]) for at in found}) > 1:
-            self._warn(f"its {named[found[0]]} and its {named[found[-1]]} name different copy; going by the first")
-        name = named[found[0] if found else 0]
-        copies = self._copies.rotation(cells[name], shares, name == "reference")
-        if len(copies) == 1 and copies[0].share not in (None, 1, 100):
-            raise ValueError("it gives a share for one copy only; list all of the rotation's copy in one cell")
-        if not found and name == "reference" and line.kind == "schedule":  # a name needs no catalogue to be sought
-            self._unknown.setdefault(("reference", cells[name]), path)
-            return (Copy(cells[name], (cells[name],)),)
-        return copies
-
-    def _spell_stream(self, path: Path, typed: str) -> str:
-        if (name := self._find_stream(typed)) is None:
-            self._unknown.setdefault(("stream", typed), path)
-        return name or typed
-
-    def _name_advertisers(self, lines: list[Line]) -> None:
-        """The catalogue's word comes first. Copy that it lacks must still reach its client's page."""
-        listed, likely = cache(self._copies.advertiser), cache(self._copies.likely_advertiser)
-        by_client, by_order = defaultdict(set), defaultdict(set)
-        for line in lines:
-            if advertiser := listed(line.copies):
-                line.advertiser = advertiser
-                by_client[line.client].add(advertiser)
-                by_order[line.order].add(advertiser)
-        for line in lines:
-            if not line.advertiser:
-                alike = by_client[line.client] if line.client else by_order[line.order] if line.kind == "order" else ()
-                only = next(iter(alike)) if len(alike) == 1 else None
-                line.advertiser = (only or line.client) if line.client else (likely(line.copies[0]) or only)
+                line.name = f"{line.name} ({count})"
 
 
-def _joined_rotations(table: Table) -> list[Row]:
-    """Rows that differ only in their copy and its one share are one line, in rotation."""
-    column = next(name for name in ("code", "cart", "reference") if name in table.headings)
-    rows, firsts = [], dict[frozenset[tuple[str, str]], Row]()
-    for row in table:
-        if column in row.cells and re.fullmatch(r"(?!100\b|1$)[\d.,]+ ?%?", row.cells.get("rotation", "")):
-            rest = frozenset(item for item in row.cells.items() if item[0] not in (*headings.COPY, "rotation", "title"))
-            if (first := firsts.setdefault(rest, row)) is not row:
-                first.cells[column] += f"; {row.cells[column]}"
-                first.cells["rotation"] += f"; {row.cells['rotation']}"
-                for other in set(headings.COPY) - {column}:
-                    first.cells.pop(other, None)
-                continue
-        rows.append(row)
-    return rows
+def _join_double_entries(file: OrderFile) -> None:
+    """Two rows with the same time and copy are usually one item that was logged twice.
+
+    They may also be two spots in one break, so the second is counted if it aired, and is not missed if it did not.
+    """
+    firsts: dict[object, Line] = {}
+    for line, lots in list(file.lots.items()):
+        if line.kind == "order" or not lots:
+            continue
+        first = firsts.setdefault((line.stream, lots[0].booked_at, line.cuts or line.copy), line)
+        if first is line:
+            continue
+        text = f"it has the same time and copy as line {first.place.row}"
+        if (first.order, first.rate, first.has_number and first.name) == (
+            line.order,
+            line.rate,
+            line.has_number and line.name,
+        ):
+            file.findings.doubt(line.place, f"{text}, so it counts only if the spot aired twice")
+            file.lots[first][0].count += lots[0].count
+            file.lots[first][0].optional += lots[0].count
+            del file.lots[line]
+        else:
+            file.findings.doubt(line.place, f"{text}, and both are owed")

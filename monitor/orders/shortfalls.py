@@ -2,17 +2,19 @@
 
 import math
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 from operator import attrgetter
 
+from monitor.orders.context import Context
+from monitor.orders.copies import owner_of
+from monitor.orders.pool import Cuts, pool_of
 from monitor.orders.proof import Proof
 from monitor.reports.clock import Clock
-from monitor.reports.known import Known
 from monitor.reports.lines import Copy
-from monitor.reports.rows import STATIONS_FAULT, Lot, Row, Slot, Span
+from monitor.reports.rows import STATIONS_FAULT, Lot, Row, Slot, Span, reference_seconds
 
 _NEAR_BOOKING_S = 60  # dead air this near to an exact time was over the booking
 _START, _TIME = attrgetter("span.start"), attrgetter("time")
@@ -34,22 +36,31 @@ class Shortfalls:
     """`spare` are the airings of one stream that pay for nothing, in order of time."""
 
     def __init__(
-        self, spare: Sequence[Row], is_whole: Callable[[Row], bool], known: Known, proof: Proof, clock: Clock
+        self,
+        spare: Sequence[Row],
+        retracted: Sequence[Row],
+        is_whole: Callable[[Row], bool],
+        cuts: Cuts,
+        context: Context,
+        proof: Proof,
     ) -> None:
-        self._is_whole, self._known, self._proof, self._clock = is_whole, known, proof, clock
-        self._by_name: dict[str, list[Row]] = defaultdict(list)
+        self._is_whole, self._known, self._proof, self._clock = is_whole, context.known, proof, context.clock
+        self._spare, self._retracted = pool_of(spare, cuts.of), pool_of(retracted, cuts.of)
         self._by_owner: dict[str | None, list[Row]] = defaultdict(list)
-        self._owner, self._describe = cache(known.owner), cache(self._describe_copy)
+        self._describe = cache(self._describe_copy)
+        self._silence_used_s: dict[Span, float] = defaultdict(float)
         for row in spare:
-            name = known.current(row.reference)
-            self._by_name[name].append(row)
-            self._by_owner[self._owner(name)].append(row)
+            self._by_owner[owner_of(row, self._known)].append(row)
 
     def account_for(self, lots: Sequence[Lot]) -> list[Row]:
         """A row for each spot that the lots still lack."""
-        rows = [row for lot in lots if lot.lacking for row in self._rows(lot)]
+        rows = [row for lot in lots if lot.lacking > lot.optional for row in self._rows(lot)]
         missed = {lot: short for lot in lots if (short := [row for row in lot.rows if row.status == "missed"])}
-        self._explain(missed, "wrong_copy", self._other_copy, lambda lot: [slot.span for slot in lot.slots])
+        self._note_retractions(missed)
+        for row in (row for lot in lots for row in lot.rows):
+            if row.dead_air and row.airing:
+                self._silence_used_s[row.dead_air] += (1 - row.airing.coverage) * reference_seconds(row.airing)
+        self._explain(missed, "wrong_copy", self._other_copy, lambda lot: [x.span for x in _emptiest_slots(lot)])
         for lot in missed:
             if lot.booked_at:
                 self._blame_dead_air(lot, missed[lot])
@@ -62,15 +73,33 @@ class Shortfalls:
 
     def _rows(self, lot: Lot) -> Iterator[Row]:
         """A spot is missed only if there was no room for it to air unnoticed. It is due in its lot's last slot."""
-        line, slot, doubt = lot.line, lot.slots[-1], self._proof.doubt(lot)
+        line, slot, lacking = lot.line, lot.slots[-1], lot.lacking - lot.optional
         reference, meta = self._describe(line.copies, line.advertiser, line.title)
-        reasons = ["not_searched"] * doubt.not_searched + ["not_heard"] * doubt.not_heard + ["not_aired"] * lot.lacking
-        for reason in reasons[: lot.lacking]:
-            status = "missed" if reason == "not_aired" else "unheard"
-            row = Row(line.stream, reference, meta, slot.booked_at, status=status, reason=reason)
-            row.cause = self._proof.cause(lot, reason)
+        reasons: list[str | None] = [None] * lacking
+        if self._proof.is_open(lot):
+            lot.unnoticed = self._proof.unnoticed(lot)
+        else:
+            doubt = self._proof.doubt(lot)
+            reasons = [
+                *["not_searched"] * doubt.not_searched,
+                *["not_heard"] * doubt.not_heard,
+                *["not_aired"] * lacking,
+            ]
+        causes = {reason: self._proof.cause(lot, reason) for reason in set(reasons)}
+        for reason in reasons[:lacking]:
+            status = "pending" if reason is None else "missed" if reason == "not_aired" else "unheard"
+            row = Row(line.stream, reference, meta, slot.booked_at, status=status, reason=reason, cause=causes[reason])
             file_row(row, lot, slot, self._clock)
             yield row
+
+    def _note_retractions(self, missed: dict[Lot, list[Row]]) -> None:
+        def pools(lot: Lot) -> list[list[Row]]:
+            return [self._retracted[cut] for cut in lot.line.cuts if cut in self._retracted]
+
+        used: set[Row] = set()
+        for row, airing in _nearest(missed, pools, lambda lot: [x.span for x in lot.slots], lambda x: x not in used):
+            row.retracted = airing
+            used.add(airing)
 
     def _describe_copy(self, copies: tuple[Copy, ...], advertiser: str | None, title: str | None) -> tuple[str, dict]:
         """A name for the copy, and what the catalogue says of all of it."""
@@ -82,12 +111,11 @@ class Shortfalls:
         return names[0] if is_one else ", ".join(copy.text for copy in copies), stated | common
 
     def _own_copy(self, lot: Lot) -> list[list[Row]]:
-        return [self._by_name[name] for name in lot.line.references if name in self._by_name]
+        return [self._spare[cut] for cut in lot.line.cuts if cut in self._spare]
 
     def _other_copy(self, lot: Lot) -> list[list[Row]]:
         """An airing of the lot's own copy in its slots would not be spare."""
-        owners = {self._owner(name, lot.line.advertiser) for name in lot.line.references} - {None}
-        return [self._by_owner[owner] for owner in sorted(map(str, owners)) if owner in self._by_owner]
+        return [self._by_owner[owner] for owner in sorted(lot.line.owners) if owner in self._by_owner]
 
     def _explain(
         self,
@@ -100,15 +128,23 @@ class Shortfalls:
             row.reason, row.related, airing.related = reason, airing, row
 
     def _blame_dead_air(self, lot: Lot, rows: list[Row]) -> None:
-        """Each stretch of it answers for its share of the lot's spots, and for one at least."""
-        spans = [slot.span for slot in lot.slots]
-        if lot.booked_at:
-            spans = [Span(lot.booked_at - _NEAR_BOOKING_S, lot.booked_at + _NEAR_BOOKING_S)]
-        whole_s = sum(span.seconds for span in spans)
-        for span in spans:
+        """Dead air explains a spot only in a slot that lacks one, and only as many spots in all as would fit in it."""
+        if not rows or not self._proof.dead_air(lot.period):
+            return
+        length_s = self._proof.length_s(lot.line)
+        for slot, lacking in _emptiest_slots(lot).items():
+            span = (
+                Span(lot.booked_at - _NEAR_BOOKING_S, lot.booked_at + _NEAR_BOOKING_S) if lot.booked_at else slot.span
+            )
             for silence in self._proof.dead_air(span):
                 overlap_s = min(span.end, silence.end) - max(span.start, silence.start)
-                for _ in range(min(len(rows), math.ceil(lot.count * overlap_s / whole_s))):
+                room = round((silence.seconds - self._silence_used_s[silence]) / length_s)
+                if lot.booked_at and not self._silence_used_s[silence]:
+                    room = max(room, 1)  # playout systems move on after some seconds of silence
+                count = max(0, min(len(rows), lacking, room, math.ceil(overlap_s / length_s)))
+                self._silence_used_s[silence] += count * length_s
+                lacking -= count
+                for _ in range(count):
                     row = rows.pop()
                     row.reason, row.dead_air = "dead_air", silence
 
@@ -132,6 +168,20 @@ class Shortfalls:
             row.make_good, airing.make_good = airing, row
 
 
+def _emptiest_slots(lot: Lot) -> dict[Slot, int]:
+    """Where the lot's missing spots would have aired had it been spread evenly, and how many each slot has room for."""
+    aired = Counter(row.booked_at for row in lot.rows if row.airing)
+    counts = [aired[slot.booked_at] for slot in lot.slots]
+    missing = lot.count - sum(counts)
+    level = bisect_left(range(lot.count + 1), missing, key=lambda level: sum(max(0, level - each) for each in counts))
+    return {slot: level - count for slot, count in zip(lot.slots, counts, strict=True) if count < level}
+
+
+def slot_to_hear(lot: Lot) -> Slot:
+    """The slot in which to listen for a spot that did not air."""
+    return next(iter(_emptiest_slots(lot)), lot.slots[0])
+
+
 def _nearest(
     wanting: dict[Lot, list[Row]],
     pools: Callable[[Lot], list[list[Row]]],
@@ -141,10 +191,10 @@ def _nearest(
     """Pairs of a lot's row and a free airing from its pools and spans, nearest first. Rows leave `wanting`."""
     offers = []
     for lot, rows in wanting.items():
-        for pool in pools(lot) if rows else ():
-            for span in spans(lot):
-                found = _around(pool, span, lot.booked_at or span.start, len(rows) + _RIVALS, is_free)
-                offers += [(_distance_s(lot, airing.time), lot, airing) for airing in found]
+        own = pools(lot) if rows else []
+        for pool, span in product(own, spans(lot) if own else ()):
+            found = _around(pool, span, lot.booked_at or span.start, len(rows) + _RIVALS, is_free)
+            offers += [(_distance_s(lot, airing.time), lot, airing) for airing in found]
     for _, lot, airing in sorted(offers, key=lambda offer: offer[0]):
         if wanting[lot] and is_free(airing):
             yield wanting[lot].pop(0), airing

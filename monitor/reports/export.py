@@ -14,7 +14,7 @@ from monitor.reports.music import music_sheet
 from monitor.reports.report import Report
 from monitor.reports.sheets import Sheet, outages_sheet, rows_sheet, totals_sheet
 from monitor.reports.view import View
-from monitor.tables.reading import FORMULA_SIGNS
+from monitor.tables.worksheet import FORMULA_SIGNS
 from monitor.text import printable
 
 MOST_WORKBOOK_ROWS = 2**20 - 1
@@ -22,6 +22,8 @@ _MEASURED_ROWS = 200  # from which a workbook's columns take their widths
 
 
 def sheet(report: Report, view: View) -> Sheet:
+    if view.prepared:
+        return view.prepared.only(view)
     if view.lists_rows:
         return rows_sheet(report, view)
     if view.outages:

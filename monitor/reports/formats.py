@@ -15,6 +15,7 @@ MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "json": "application/x-ndjson",
     "html": "text/html; charset=utf-8",
+    "pdf": "application/pdf",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 
@@ -25,6 +26,12 @@ def write_report(report: Report, view: View, form: str, out: BinaryIO, config: C
         view = replace(view, music=replace(view.music, service=config.reports.issuer))
     if form == "xlsx":
         export.write_workbook(export.sheet(report, view), out)
+        return
+    if form == "pdf":
+        from monitor.reports.pdf import Printer
+        from monitor.reports.printed import document_of
+
+        out.write(Printer(config.reports).pdf(document_of(report, view, config)))
         return
     text = io.TextIOWrapper(out, encoding if form == "table" else "utf-8", errors="replace", newline="")
     try:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TextIO
 
 from monitor.errors import UsageError
@@ -20,6 +21,10 @@ _HEADINGS = {
     "isrc": ("isrc", "isrc_code"),
     "album": ("album", "album_title"),
     "label": ("label", "marketing_label", "record_label"),
+}
+_CREDITS = {
+    "composer": ("composer", "composers", "composer_s", "writer", "writers", "writer_s", "songwriter", "songwriters"),
+    "publisher": ("publisher", "publishers", "publisher_s", "music_publisher"),
 }
 _ISRC = re.compile(r"[A-Z]{2}[A-Z0-9]{3}\d{7}")
 _SOUNDEXCHANGE = (
@@ -51,11 +56,11 @@ class _Recording:
 
 def music_sheet(report: Report, wanted: MusicReturn, by: Sequence[str]) -> Sheet:
     by = {"general": by, "soundexchange": ["stream"], "missing": []}[wanted.form]
-    music = [row for row in report.rows if row.counts and _is_music(row.meta)]
+    music = [row for row in report.rows if is_played(row, report) and is_music(row.meta)]
     found = [
         (key, recording)
         for key, rows in grouped(music, by, report.clock).items()
-        for recording in _recordings(report, rows, wanted.min_play_s)
+        for recording in _recordings(report, rows, wanted)
     ]
     if wanted.form == "missing":
         lines = [[each.reference, *map(each.details.get, _HEADINGS), each.missing] for _, each in found if each.missing]
@@ -67,55 +72,74 @@ def music_sheet(report: Report, wanted: MusicReturn, by: Sequence[str]) -> Sheet
 
 
 def write_report_of_use(sheet: Sheet, out: TextIO) -> None:
-    """SoundExchange's text file: bars between the fields, and carets around text."""
-    out.write("|".join(sheet.columns) + "\r\n")
+    """SoundExchange's text file: bars between the fields, and carets around text.
+
+    The regulation allows a header of 14 rows or none, so it has none.
+    """
     for line in sheet.lines:
         cells = ("" if value is None else f"^{value}^" if isinstance(value, str) else str(value) for value in line)
         out.write("|".join(cells) + "\r\n")
 
 
-def _is_music(meta: Mapping[str, str]) -> bool:
+def is_played(row: Row, report: Report) -> bool:
+    """A fragment counts only if the report was asked for everything."""
+    return row.counts or bool(report.selection.everything and row.airing and not row.airing.retracted)
+
+
+def is_music(meta: Mapping[str, str]) -> bool:
     """Whatever is not known to be a spot, so that a song without tags is listed and not lost."""
     return not ("advertiser" in meta or ("code" in meta and "artist" not in meta and "isrc" not in meta))
 
 
-def _is_in_spot(row: Row) -> bool:
+def is_in_spot(row: Row) -> bool:
     """Music in a show is a play like any other."""
     host = row.host
     return host is not None and host.counts and (host.duration or 0) <= LONGEST_SPOT_S
 
 
-def _details(meta: Mapping[str, str]) -> dict[str, str]:
+def details_of(meta: Mapping[str, str]) -> dict[str, str]:
     """An ISRC that cannot be one counts as empty."""
-    found = {name: next(filter(None, map(meta.get, others)), "") for name, others in _HEADINGS.items()}
+    found = {name: next(filter(None, map(meta.get, others)), "") for name, others in (_HEADINGS | _CREDITS).items()}
     isrc = re.sub(r"^ISRC[ :]|[\s.-]", "", found["isrc"].upper())
     return {name: text for name, text in (found | {"isrc": isrc * bool(_ISRC.fullmatch(isrc))}).items() if text}
 
 
-def _recordings(report: Report, rows: list[Row], min_play_s: float) -> Iterator[_Recording]:
-    """Those that had a play or were used in a spot, by artist and title."""
+def identity_of(row: Row, report: Report) -> object:
+    """It is the same for all files of one recording."""
+    return _identity(report.known.current(row.reference), tuple(row.meta.items()))
+
+
+@lru_cache(maxsize=2**14)
+def _identity(name: str, meta: tuple[tuple[str, str], ...]) -> object:
+    details = details_of(dict(meta))
+    return details.get("isrc") or (name, *(details.get(each) for each in _HEADINGS))
+
+
+def _recordings(report: Report, rows: list[Row], wanted: MusicReturn) -> Iterator[_Recording]:
+    """By artist and title."""
     found: dict[object, _Recording] = defaultdict(_Recording)
-    described: dict[int, dict[str, str]] = {}
-
-    def identity(row: Row) -> object:
-        if (details := described.get(id(row.meta))) is None:
-            details = described[id(row.meta)] = _details(row.meta)
-        return details.get("isrc") or (report.known.current(row.reference), *details.items())
-
+    described: set[tuple[object, int]] = set()
     for row in rows:
-        key, seconds = identity(row), row.duration or 0
-        if row.host and row.host.counts and identity(row.host) == key:  # an edit, heard in its own full version
-            continue
+        assert row.airing
+        key, seconds = identity_of(row, report), row.airing.duration
+        if row.host and row.host.counts and identity_of(row.host, report) == key:
+            continue  # an edit, heard in its own full version
         recording = found[key]
-        recording.reference = recording.reference or report.known.current(row.reference)
-        recording.details = described[id(row.meta)] | recording.details
-        kind = recording.in_spots if _is_in_spot(row) else recording.plays if seconds >= min_play_s else recording.short
-        kind.append(seconds)
+        if (key, id(row.meta)) not in described:
+            described.add((key, id(row.meta)))
+            recording.reference = recording.reference or report.known.current(row.reference)
+            recording.details = details_of(row.meta) | recording.details
+        # SoundExchange excuses a brief part of a recording, but never a whole one, however short it is.
+        is_whole = wanted.form == "soundexchange" and row.airing.standing == "complete"
+        if is_in_spot(row) and not is_whole:
+            recording.in_spots.append(seconds)
+        else:
+            (recording.plays if seconds >= wanted.min_play_s or is_whole else recording.short).append(seconds)
 
     def place(each: _Recording) -> list[str]:
         return [each.details.get("artist", "").casefold(), each.details.get("title", each.reference).casefold()]
 
-    return iter(sorted((each for each in found.values() if each.plays or each.in_spots), key=place))
+    return iter(sorted((each for each in found.values() if each.plays or each.short or each.in_spots), key=place))
 
 
 def _general(found: list[tuple[tuple[str, ...], _Recording]], by: Sequence[str]) -> Sheet:
@@ -132,10 +156,11 @@ def _general(found: list[tuple[tuple[str, ...], _Recording]], by: Sequence[str])
             *plays,
             *in_spots,
             each.missing,
+            *map(each.details.get, _CREDITS),
         ]
 
     lines = (line(key, each) for key, each in found)
-    return Sheet([*by, *named, *_HEADINGS, *sums, "missing"], lines, frozenset(("day", "week")))
+    return Sheet([*by, *named, *_HEADINGS, *sums, "missing", *_CREDITS], lines, frozenset(("day", "week")))
 
 
 def _soundexchange(found: list[tuple[tuple[str, ...], _Recording]], wanted: MusicReturn) -> Sheet:

@@ -6,7 +6,6 @@ The layout is in `templates/`.
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, TextIO
 
 import jinja2
@@ -33,29 +32,39 @@ def write_page(report: Report, view: View, out: TextIO, config: Config) -> None:
         undefined=jinja2.StrictUndefined,
     )
     pages.filters.update(duration=wording.length, percent=wording.percent, clock=report.clock.text)
-    pages.filters.update(money=partial(tabulate.money, report), table=table_html)
+    pages.filters.update(amounts=wording.amounts, table=table_html)
     extent, outages = report.extent(), tabulate.outages_table(report)
     facts: dict[str, Any] = {"report": report, "timeline": extent and Timeline(report, extent), "statuses": STATUSES}
     facts |= {"period": tabulate.describe_period(extent or report.selection.period, report.clock)}
     facts |= {"streams": tabulate.streams_table(report), "total": total(report.rows), "has_clips": False}
     facts |= {"outages": tabulate.only(outages, view) if view.outages else outages}
     if view.outages:
-        name, title = "outages", "Proof of play"
-    elif view.music:
-        name, title = "music", "Music return"
-        facts |= {"music": view.music, "recordings": tabulate.sheet_table(export.sheet(report, view))}
+        name = "outages"
+    elif view.music or view.prepared:
+        name = "table"
+        facts |= {
+            "music": view.music,
+            "subject": view.subject,
+            "columns": tabulate.sheet_table(export.sheet(report, view)),
+        }
     elif report.orders:
-        name, title = "affidavit", "Affidavit of performance" if _is_for_one(report) else "Proof of play"
+        name = "affidavit"
         facts |= _affidavit(report, view, config)
     else:
-        name, title = "airings", "Proof of play"
+        name = "airings"
         facts |= _airings(report, view, config)
-    facts |= {"title": view.title or title, "issuer": config.reports.issuer, "made": time.time()}
+    facts |= {"title": title_of(report, view), "issuer": config.reports.issuer, "made": time.time()}
     out.writelines(pages.get_template(f"{name}.html").generate(facts, version=__version__))
 
 
+def title_of(report: Report, view: View) -> str:
+    if view.title or view.prepared or view.music:
+        return view.title or (view.subject if view.prepared else "Music return")
+    return "Affidavit of performance" if report.orders and not view.outages and _is_for_one(report) else "Proof of play"
+
+
 def _airings(report: Report, view: View, config: Config) -> dict[str, Any]:
-    fields, clips = _fields(report, view, config), gather_clips(report.rows, config)
+    fields, clips = shown_fields(report, view, config), gather_clips(report.rows, config)
     groupings = ["reference", *(["advertiser"] if "advertiser" in fields else []), "stream", "day"]
     return {
         "totals": _totals(report, view, groupings),
@@ -67,16 +76,17 @@ def _airings(report: Report, view: View, config: Config) -> dict[str, Any]:
 
 def _affidavit(report: Report, view: View, config: Config) -> dict[str, Any]:
     """Each row has its place in one table, and one that fell short or broke a condition is among the first too."""
-    flawed = [row for row in report.rows if row.lot and (row.status != "aired" or row.breaches)]
+    flawed = [row for row in report.rows if row.lot and (row.status not in ("aired", "pending") or row.breaches)]
     spots, extras = ([row for row in report.rows if row.id and bool(row.lot) is side] for side in (True, False))
     clips = gather_clips([*spots, *extras, *(row.related for row in flawed if row.related)], config)
-    tables = RowTables(report, _fields(report, view, config), clips, _is_exact(report, view))
+    tables = RowTables(report, shown_fields(report, view, config), clips, _is_exact(report, view))
     advertisers = _advertisers(report)
     stated = ["verdict", "coverage", *(["catalogue_advertiser"] if len(advertisers) == 1 else [])]
     groupings = [*(["line"] if any(line.kind == "order" for line in report.lines) else ["reference"]), "week"]
     return {
         "advertisers": advertisers,
         "orders": list(dict.fromkeys(line.order for line in report.lines if line.kind == "order")),
+        "rounding": wording.ROUNDING,
         "flight": _flight(report),
         "discrepancies": flawed and tables.html("discrepancies", flawed, [*stated, "duration", "amount"], brief=True),
         "spots": spots and tables.html("airings", spots, [*stated, "reason", "ordered_for"]),
@@ -113,7 +123,7 @@ def _is_exact(report: Report, view: View) -> bool:
     )
 
 
-def _fields(report: Report, view: View, config: Config) -> dict[str, Field]:
+def shown_fields(report: Report, view: View, config: Config) -> dict[str, Field]:
     """Of the catalogue, only what was chosen reaches a client."""
     if _is_exact(report, view):
         return row_fields(report, view)

@@ -8,9 +8,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from monitor.ledger.airings import Airing
+from monitor.ledger.billing import Allowance
 from monitor.reports.lines import Line
 
-STATUSES = ("aired", "partial", "altered", "missed", "unheard", "extra")
+STATUSES = ("aired", "partial", "altered", "missed", "unheard", "pending", "extra")
 LONGEST_SPOT_S = 180
 STATIONS_FAULT = ("partial", "altered", "missed")
 
@@ -63,10 +64,16 @@ class Row:
     """For a missed spot, the airing that explains it, and for that airing, the spot."""
     make_good: "Row | None" = None
     """For a spot that fell short, the airing that could make it good, and for that airing, the spot."""
+    accepted: Allowance | None = None
+    """The decision by which this airing delivers the spot as a make-good."""
+    retracted: "Row | None" = None
+    """For a spot that did not air, an airing in its time that a person retracted."""
     dead_air: Span | None = None
     """Dead air over the airing, or in its place."""
     breaches: tuple[str, ...] = ()
     """The order's conditions that the airing broke, each as `separation: ...`, `rotation: ...` or `length: ...`."""
+    waivers: tuple[Allowance, ...] = ()
+    """A breach that was waived is here, and not among the `breaches`."""
 
     @property
     def id(self) -> str | None:
@@ -79,6 +86,11 @@ class Row:
     @property
     def duration(self) -> float | None:
         return self.airing.duration if self.airing else None
+
+    @property
+    def advertiser(self) -> str | None:
+        """Who is billed for it, or else whose it is by the catalogue."""
+        return (self.lot.line.advertiser if self.lot else None) or self.meta.get("advertiser")
 
     @property
     def counts(self) -> bool:
@@ -114,6 +126,10 @@ class Lot:
     period: Span
     """The week, day or flight, or the hours around a booking: an airing in it, but in no slot, was misplaced."""
     make_good_by: float
+    optional: int = 0
+    """How many of its spots count only if they aired."""
+    unnoticed: int = 0
+    """While its time is not over: how many of its spots could have aired so far without our knowing."""
     rows: list[Row] = field(default_factory=list)
     """One for each spot that is accounted for so far."""
 

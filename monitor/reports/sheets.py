@@ -96,7 +96,10 @@ def _own_fields(report: Report) -> tuple[dict[str, Getter], dict[str, Getter]]:
     if report.orders:
         early |= {"status": attrgetter("status"), "booked_at": lambda row: row.booked_at and clock.iso(row.booked_at)}
         late |= _order_fields(clock)
-    return early, late | {"note": lambda row: wording.note(row, clock)}
+    late["note"] = lambda row: wording.note(row, clock)
+    if report.orders:
+        late["currency"] = lambda row: row.lot and row.lot.line.currency
+    return early, late
 
 
 def _order_fields(clock: Clock) -> Mapping[str, Getter]:
@@ -123,12 +126,19 @@ def rows_sheet(report: Report, view: View) -> Sheet:
 def totals_sheet(report: Report, by: Sequence[str]) -> Sheet:
     by = groupings(report, by)
     statuses, sums = (_COUNTED, ("ordered", "delivered", "amount")) if report.orders else ((), ())
+    later = ("pending",) if report.orders else ()
+    figures = ["airings", "duration", *statuses, *sums, *later]
     lines = (
         [*key, total.airings, total.duration, *map(total.statuses.__getitem__, statuses)]
         + [getattr(total, name) for name in sums]
+        + [total.statuses[name] for name in later]
         for key, total in totals(report.rows, by, report.clock).items()
     )
-    return Sheet([*by, "airings", "duration", *statuses, *sums], lines, frozenset(_DATED))
+    return Sheet(
+        [*(f"catalogue_{name}" if name in figures else name for name in by), *figures],
+        lines,
+        frozenset(("day", "week")),
+    )
 
 
 def outages_sheet(report: Report) -> Sheet:

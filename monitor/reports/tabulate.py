@@ -17,7 +17,7 @@ from monitor.reports.wording import length, percent
 from monitor.text import counted
 
 _BEFORE = ("status", "reason", "line", "ordered_for", "started_at", "stream", "reference")
-_AFTER = ("duration", "coverage", "verdict", "differences", "amount", "note")
+_AFTER = ("duration", "coverage", "verdict", "differences", "amount", "currency", "note")
 _HEADINGS = {"isrc": "ISRC", "id": "ID", "started_at": "Started", "booked_at": "Booked", "ordered_for": "Booked"}
 
 
@@ -36,6 +36,8 @@ def usual_fields(report: Report, described: Collection[str] | None = None) -> di
     own = {field.source: name for name, field in fields.items() if not field.is_catalogues}
     if all(line.kind != "order" for line in report.lines):
         own.pop("line", None)
+    if not report.orders or len(report.orders.currencies) < 2:
+        own.pop("currency", None)
     listed = [name for name, field in fields.items() if field.is_catalogues]
     if described is not None:
         listed = [name for wanted in described for name in listed if wanted in (name, fields[name].source)]
@@ -126,7 +128,7 @@ def sheet_table(sheet: Sheet) -> list[Column]:
     lines, columns = list(sheet.lines), []
     for at, name in enumerate(sheet.columns):
         values = [_flat(line[at]) for line in lines]
-        is_number = any(isinstance(value, int | float) for value in values)
+        is_number = any(isinstance(value, int | float | Decimal) for value in values)
         columns.append(_column(name, values, length if name.startswith("duration") else _text, numeric=is_number))
     return columns
 
@@ -154,12 +156,12 @@ def describe_total(report: Report) -> str:
         words += f": {', '.join(statuses)}"
     if whole.ordered:
         words += f". Delivered {whole.delivered:,} of {whole.ordered:,} ordered"
-    return words if whole.amount is None else f"{words}, for {money(report, whole.amount)}"
+    return f"{words}, for {wording.amounts(whole.amounts)}" if whole.amounts else words
 
 
 def money(report: Report, amount: Decimal) -> str:
-    currency = (report.orders and report.orders.currency) or ""
-    return f"{amount:,f} {currency}" if currency[-1:].isalpha() or "." in currency else f"{currency}{amount:,f}"
+    """Where a report has several currencies, a column of its own names them."""
+    return wording.money(amount, report.orders.currency if report.orders else None)
 
 
 def _flat(value: Any) -> Any:
@@ -169,7 +171,9 @@ def _flat(value: Any) -> Any:
 
 
 def _text(value: object) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value).removesuffix(".0") if isinstance(value, float) and value > 1 else str(value)
 
 
 def _column(

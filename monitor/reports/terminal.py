@@ -22,21 +22,23 @@ def report_lines(report: Report, view: View) -> Iterator[str]:
     else:
         yield ""
         if (columns := _table(report, view)) and columns[0].texts:
-            yield from _align(columns)
+            yield from align(columns)
             yield ""
         count = len(columns[0].texts) if columns else 0
-        yield counted(count, "row") if view.music else printable(tabulate.describe_total(report))
+        yield counted(count, "row") if view.music or view.prepared else printable(tabulate.describe_total(report))
+    if view.prepared:
+        return
     yield ""
     if not report.streams:
         yield "The log does not say when any stream was heard in this period."
         return
-    yield from _align(tabulate.streams_table(report))
+    yield from align(tabulate.streams_table(report))
     yield ""
-    yield from _align(outages) if report.outages() else ["No outages in these times."]
+    yield from align(outages) if report.outages() else ["No outages in these times."]
 
 
 def _table(report: Report, view: View) -> list[Column]:
-    if view.music:
+    if view.music or view.prepared:
         return tabulate.sheet_table(export.sheet(report, view))
     if view.by:
         return tabulate.only(tabulate.totals_table(report, view.by), view)
@@ -44,7 +46,7 @@ def _table(report: Report, view: View) -> list[Column]:
     return tabulate.rows_table(report, report.rows, fields, keep_empty=bool(view.columns))
 
 
-def _align(columns: list[Column]) -> Iterator[str]:
+def align(columns: list[Column]) -> Iterator[str]:
     padded = []
     for column in columns:
         shown = {text: printable(text) for text in {column.heading, *column.texts}}

@@ -2,20 +2,25 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from typing import TYPE_CHECKING
 
+from monitor.errors import UsageError
+from monitor.library.catalogue import COLUMNS
 from monitor.reports.clock import Clock, monday_of
 from monitor.reports.rows import Row
+from monitor.tables.headers import column_name
+from monitor.tables.typed_numbers import currency_code
+from monitor.text import suggestion
 
 if TYPE_CHECKING:
     from monitor.reports.report import Report
 
-GROUPINGS = ("reference", "advertiser", "stream", "day", "week", "daypart", "order", "line")
-OF_ORDERS = ("order", "line")
+GROUPINGS = ("reference", "advertiser", "stream", "day", "week", "daypart", "order", "line", "currency")
+OF_ORDERS = ("order", "line", "currency")
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,13 @@ class Total:
     duration: float
     statuses: Counter[str | None]
     ordered: int
-    amount: Decimal | None
-    """None if nothing that was ordered has a rate."""
+    amounts: dict[str | None, Decimal]
+    """By currency. It is empty if nothing that was ordered has a rate."""
+
+    @property
+    def amount(self) -> Decimal | None:
+        """None unless there is exactly one currency."""
+        return next(iter(self.amounts.values())) if len(self.amounts) == 1 else None
 
     @property
     def delivered(self) -> int:
@@ -34,24 +44,50 @@ class Total:
 
 def total(rows: Sequence[Row]) -> Total:
     durations = [row.duration for row in rows if row.duration is not None]
-    amounts = [row.amount for row in rows if row.lot]
-    priced = [amount for amount in amounts if amount is not None]
+    ordered = [row.lot.line for row in rows if row.lot]
+    delivered = Counter(row.lot.line for row in rows if row.lot and row.status == "aired")
+    priced = ((line.currency, line.rate * delivered[line]) for line in dict.fromkeys(ordered) if line.rate is not None)
     statuses = Counter(row.status for row in rows)
-    amount = sum(priced, Decimal(0)) if priced else None
-    return Total(len(durations), round(sum(durations), 3), statuses, len(amounts), amount)
+    return Total(len(durations), round(sum(durations), 3), statuses, len(ordered), by_currency(priced))
+
+
+def by_currency(amounts: Iterable[tuple[str | None, Decimal]]) -> dict[str | None, Decimal]:
+    """The sum in each currency. Amounts that name none are taken to be in that of the others, if those have one."""
+    sums: dict[str | None, Decimal] = {}
+    spelt: dict[str | None, str | None] = {}
+    for currency, amount in amounts:
+        currency = spelt.setdefault(currency and currency_code(currency), currency)
+        sums[currency] = sums.get(currency, 0) + amount
+    if len(sums) == 2 and None in sums:
+        unnamed = sums.pop(None)
+        return {currency: amount + unnamed for currency, amount in sums.items()}
+    return sums
 
 
 def groupings(report: "Report", by: Sequence[str]) -> list[str]:
-    """Lines of different orders stay apart, though they have the same number."""
-    needs_order = "line" in by and "order" not in by and len({line.order for line in report.lines}) > 1
-    return ["order"] * needs_order + list(dict.fromkeys(by))
+    """Those that were asked for, and those that keep apart what must not be added up.
+
+    Lines of different orders or advertisers stay apart though they have the same number, and so do currencies.
+    """
+    by, lines = list(dict.fromkeys(map(column_name, by))), report.lines
+    offered = [*GROUPINGS, *report.catalogue_columns, *report.known.catalogue.headings, *COLUMNS]
+    for name in (name for name in by if name not in offered):
+        advice = suggestion(name, offered) or f"; choose from {', '.join(dict.fromkeys(offered))}"
+        raise UsageError(f"--by: there is nothing called {name!r}{advice}")
+    needed = []
+    if "line" in by:
+        numbered = {(line.order, line.name, line.advertiser) for line in lines}
+        needed += ["advertiser"] * (len(numbered) > len({each[:2] for each in numbered}))
+        needed += ["order"] * (len({line.order for line in lines}) > 1)
+    is_mixed = report.orders and len(report.orders.currencies) > 1
+    return list(dict.fromkeys([*(name for name in needed if name not in by), *by, *(["currency"] if is_mixed else [])]))
 
 
 def grouped(rows: Sequence[Row], by: Sequence[str], clock: Clock) -> dict[tuple[str, ...], list[Row]]:
     """The rows for each value of the groupings `by`, in order. Extra airings belong to no line or order."""
     if not by:
         return {(): list(rows)}
-    if not set(by).isdisjoint(OF_ORDERS):
+    if not set(by).isdisjoint(("order", "line")):
         rows = [row for row in rows if row.lot]
     keys = zip(*(map(_key(grouping, clock), rows) for grouping in by), strict=True)
     groups = defaultdict(list)
@@ -59,7 +95,7 @@ def grouped(rows: Sequence[Row], by: Sequence[str], clock: Clock) -> dict[tuple[
         groups[key].append(row)
 
     def place(key: tuple[str, ...]) -> list[str]:
-        return [_padded(text) if name == "line" else text for name, text in zip(by, key, strict=True)]
+        return [line_order(text) if name == "line" else text for name, text in zip(by, key, strict=True)]
 
     return {key: groups[key] for key in sorted(groups, key=place)}
 
@@ -68,7 +104,7 @@ def totals(rows: Sequence[Row], by: Sequence[str], clock: Clock) -> dict[tuple[s
     return {key: total(each) for key, each in grouped(rows, by, clock).items()}
 
 
-def _padded(text: str) -> str:
+def line_order(text: str) -> str:
     """So that line 2 comes before line 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(12), text)
 
@@ -81,11 +117,12 @@ def _key(grouping: str, clock: Clock) -> Callable[[Row], str]:
     keys: dict[str, Callable[[Row], str]] = {
         "reference": lambda row: row.reference,
         "stream": lambda row: row.stream,
-        "advertiser": lambda row: row.meta.get("advertiser") or (row.lot and row.lot.line.advertiser) or "",
+        "advertiser": lambda row: row.advertiser or "",
         "day": dated(lambda moment: str(clock.day(moment))),
         "week": dated(lambda moment: week_of(clock.day(moment))),
         "daypart": lambda row: (row.lot and row.lot.line.daypart) or daypart(row),
         "order": lambda row: row.lot.line.order if row.lot else "",
         "line": lambda row: row.lot.line.name if row.lot else "",
+        "currency": lambda row: currency_code(row.lot.line.currency or "") if row.lot else "",
     }
-    return keys[grouping]
+    return keys.get(grouping, lambda row: row.meta.get(grouping, ""))

@@ -2,12 +2,16 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from monitor.errors import UsageError
-from monitor.tables.reading import column_name
+from monitor.tables.headers import column_name
 from monitor.text import suggestion
 
-MUSIC_FORMS = ("general", "soundexchange", "missing")
+if TYPE_CHECKING:
+    from monitor.reports.sheets import Sheet
+
+MUSIC_FORMS = ("general", "soundexchange", "missing", "cue-sheet")
 TRANSMISSION_CATEGORIES = tuple("ABCHIJKL")
 
 
@@ -33,10 +37,14 @@ class View:
     title: str | None = None
     separator: str = ","
     music: MusicReturn | None = None
+    prepared: "Sheet | None" = None
+    """A table that was made elsewhere, to be shown instead of all those."""
+    subject: str = "Recordings"
+    """The heading of that table, or of a music return's."""
 
     @property
     def lists_rows(self) -> bool:
-        return not (self.by or self.outages or self.music)
+        return not (self.by or self.outages or self.music or self.prepared)
 
     def chosen(self, offered: Collection[str]) -> list[str]:
         """The columns that were asked for, spelt as they are offered."""

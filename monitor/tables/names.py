@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import cached_property
 
 _EXTENSION = re.compile(r"\.(wav|bwf|rf64|aiff?|flac|mp[234]|m4a|aac|og[ga]|opus|wma|mov|mkv|webm)$", re.IGNORECASE)
 
@@ -31,13 +33,25 @@ class Names:
         nearest = in_a_folder or get_close_matches(folded, self._folded, n=1)
         return f"; did you mean {self._folded[nearest[0]][0]!r}?" if nearest else ""
 
+    def matching(self, pattern: str) -> set[str]:
+        """The names that fit a pattern in any case, where `*` is any text."""
+        start, *parts = fold(pattern).split("*")
+        if not parts:
+            return set(self._folded.get(start, ()))
+        middle = "".join(f"(?>.*?{re.escape(part)})" for part in parts[:-1])  # going back could take for ever
+        wild, longest = re.compile(f"{re.escape(start)}{middle}.*{re.escape(parts[-1])}"), max(parts, key=len)
+        first, last = (bisect_left(self._in_order, each) for each in (start, f"{start}\U0010ffff"))
+        found = (key for key in self._in_order[first:last] if longest in key and wild.fullmatch(key))
+        return {name for key in found for name in self._folded[key]}
+
+    @cached_property
+    def _in_order(self) -> list[str]:
+        return sorted(self._folded)
+
 
 def matching(pattern: str, names: Iterable[str]) -> set[str]:
-    """The names that fit a pattern in any case, where `*` is any text."""
-    first, *parts = map(re.escape, fold(pattern).split("*"))
-    middle = "".join(f"(?>.*?{part})" for part in parts[:-1])  # no going back, which many stars would make endless
-    wild = re.compile(f"{first}{middle}.*{parts[-1]}" if parts else first)
-    return {name for name in names if wild.fullmatch(fold(name))}
+    """For one pattern. To try many on the same names, keep a `Names`."""
+    return Names(names).matching(pattern)
 
 
 def fold(text: str) -> str:

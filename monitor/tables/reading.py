@@ -1,206 +1,206 @@
-"""Tables as people save them: CSV in any encoding and with any separator, or an Excel workbook."""
+"""Tables as people save them. Every sheet, column and row that holds anything is either read or accounted for."""
 
-import csv
-import io
-import re
-import unicodedata
-import warnings
-import zipfile
+import hashlib
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from itertools import islice
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from monitor.errors import MonitorError
-from monitor.tables.encodings import decode
-from monitor.text import logger
-
-MAX_MEGABYTES = 50  # about a million bookings
-FORMULA_SIGNS = ("=", "+", "-", "@")
-"""A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes before it."""
-
-_HEADER_WITHIN_ROWS = 50
-_DAY_ZERO = datetime(1899, 12, 31)  # of a workbook's times without a date
-_SEPARATORS = ",;\t|"
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
-_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u200b\ufeff]")
-
-Columns = Mapping[str, Sequence[str]]
-"""Each column's name, and the other headings that it goes by, likeliest first."""
-Required = Sequence[str | tuple[str, ...]]
-"""The columns that a table must have. Of those in a tuple, one will do."""
-_Line = tuple[int, list[str]]
+from monitor.tables.choices import Choices
+from monitor.tables.files import read_worksheets
+from monitor.tables.findings import Findings, Place
+from monitor.tables.headers import Cells, Header, HeaderFinder, Vocabulary, heading_keys, unheaded_key
+from monitor.tables.names import fold
+from monitor.tables.worksheet import Worksheet, column_letter
 
 
-class NoHeader(MonitorError):
-    """No line names the columns that the table must have."""
+class Column(NamedTuple):
+    sheet: str | None
+    letter: str
+    heading: str
+    """What the user calls it in a choice."""
+    name: str
+    """A heading such as "Spot Length" is the column `spot_length`. It is empty if the column is left out."""
+    example: str | None
+    """Its first filled cell."""
 
 
-@dataclass(frozen=True)
-class Row:
-    place: str
-    """The file and line, to begin a message with."""
+@dataclass(slots=True)
+class Record:
+    """A row below the header."""
+
+    place: Place
     cells: dict[str, str]
-    """The filled cells by column. A heading such as "Spot Length" is the column `spot_length`."""
+    """The filled cells, by the name of their column."""
+    from_above: Collection[str] = ()
+    """The columns whose cell is merged with the one above it."""
+    spread: Mapping[str, Sequence[str]] | None = None
+    """For a cell that is merged with those to its right, the names of their columns."""
 
 
-class Table(list[Row]):
-    headings: tuple[str, ...] = ()
-    above: Sequence[list[str]] = ()
-    """The cells of each line above the header."""
+@dataclass
+class Table:
+    sheet_name: str | None
+    place: Place
+    """That of its header."""
+    above: Sequence[tuple[Place, Cells]]
+    """The rows above the sheet's first header."""
+    is_complete: bool
+    """Whether it has the required columns. If not, it is there only so that the user can assign them."""
+    columns: list[Column] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns if column.name]
 
 
-def read_table(path: Path, columns: Columns, required: Required, expected: Collection[str] = ()) -> Table:
-    """The rows below the header, which may stand under a title or on a later sheet.
+class Spreadsheet(NamedTuple):
+    tables: list[Table]
+    findings: Findings
+    signature: str
+    """It is the same for files with the same headings."""
 
-    `expected` holds names that the table is likely to mention: they settle which code page it is in.
+
+def read_spreadsheet(
+    path: Path, vocabulary: Vocabulary, choices: Choices, expected: Collection[str] = ()
+) -> Spreadsheet:
+    """The tables on every visible sheet that has one. Raises `UnreadableFile`, and reports all else as findings.
+
+    `expected` holds names that the file is likely to mention: they settle which code page it is in.
     """
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        lines = _read_workbook(path, data, columns, required)
-    else:
-        lines = _read_csv(path, data, columns, required, expected)
-    at = _find_header(lines, columns, required)[1]
-    header = _name_columns(lines[at][1], columns) if lines else []
-    if missing := _lacking(required, header):
-        raise NoHeader(
-            f"{path}: found no column {missing[0]!r}; a header row must name {', '.join(_lacking(required, ()))}"
-        )
-    if twice := [name for name in columns if header.count(name) > 1]:
-        raise MonitorError(f"{path}: the header has two columns {twice[0]!r}")
-
-    rows = Table()
-    rows.headings, rows.above = tuple(filter(None, header)), [cells for _, cells in lines[:at]]
-    for number, cells in lines[at + 1 :]:
-        place = f"{path}, line {number}"
-        if any(cells[len(header) :]):
-            raise MonitorError(f"{place}: more cells than the header has; put quotes around text with a separator")
-        if any(cells) and cells != lines[at][1]:  # exports repeat the header on each page
-            rows.append(Row(place, {name: cell for name, cell in zip(header, cells, strict=False) if name and cell}))
-    return rows
-
-
-def _lacking(required: Required, names: Collection[str]) -> list[str]:
-    choices = [(each,) if isinstance(each, str) else each for each in required]
-    return [each[0] for each in choices if not any(name in names for name in each)]
-
-
-def read_bytes(path: Path) -> bytes:
-    """The file, unless it is too large for a table or of a kind that cannot be read."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_MEGABYTES * 2**20 + 1)
-    except OSError as error:
-        raise MonitorError(f"{path}: {error.strerror}") from None
-    _check_size(path, len(data))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise MonitorError(f"{path}: an old or password-protected Excel file; save it as .xlsx or CSV")
-    return data
+    findings, finder = Findings(), HeaderFinder(vocabulary, choices.columns)
+    sheets = [
+        each for each in read_worksheets(path, expected, lambda each: finder.best(each).fit, findings) if each.rows
+    ]
+    readers = []
+    for sheet in sheets:
+        place = Place(None, sheet.name if len(sheets) > 1 else None)
+        if sheet.is_hidden:
+            findings.doubt(Place(None, sheet.name), "not used: this sheet is hidden")
+        elif sheet.name in choices.skipped_sheets:
+            findings.note(Place(None, sheet.name), "not used: you chose to leave this sheet out")
+        else:
+            readers.append(_SheetReader(sheet, place.sheet, finder, vocabulary, choices, findings))
+    readers = readers or [_SheetReader(Worksheet(None), None, finder, vocabulary, choices, findings)]
+    chosen = [each for each in readers if not each.header.lacking] or [max(readers, key=lambda each: each.header.fit)]
+    for reader in readers:
+        if reader not in chosen:
+            report = findings.doubt if reader.header.fit[1] > 1 else findings.note
+            report(Place(None, reader.label), f"not used: this sheet has no column {reader.header.lacking[0]!r}")
+        elif len(chosen) > 1:
+            findings.doubt(
+                Place(None, reader.label), "this is one of several sheets, which all count", "skipped_sheets"
+            )
+    tables = [table for reader in chosen for table in reader.tables()]
+    # Headings with digits are left out, so that a plan for other weeks counts as having the same headings.
+    headings = sorted({fold(text) for text in chosen[0].header.headings.values() if not any(map(str.isdigit, text))})
+    return Spreadsheet(tables, findings, hashlib.sha256("\n".join(headings).encode()).hexdigest()[:16])
 
 
-def _check_size(path: Path, size_bytes: int) -> None:
-    if size_bytes > MAX_MEGABYTES * 2**20:
-        raise MonitorError(f"{path}: a table may hold at most {MAX_MEGABYTES} MB")
+class _SheetReader:
+    def __init__(
+        self,
+        sheet: Worksheet,
+        label: str | None,
+        finder: HeaderFinder,
+        vocabulary: Vocabulary,
+        choices: Choices,
+        findings: Findings,
+    ) -> None:
+        self.label, self._sheet, self._finder, self._vocabulary = label, sheet, finder, vocabulary
+        self._choices, self._findings = choices, findings
+        self._from_above: dict[int, set[int]] = defaultdict(set)
+        self._spread: dict[int, dict[int, int]] = defaultdict(dict)
+        self._fill_merged_cells()
+        self.header = finder.best(sheet)
 
+    def _fill_merged_cells(self) -> None:
+        """Give a merged value to each row of its range. A row with nothing of its own is only part of a tall row."""
+        rows, numbers = self._sheet.rows, sorted(self._sheet.rows)
+        for top, left, bottom, right in self._sheet.merges:
+            if (text := rows.get(top, {}).get(left)) is None:
+                continue
+            for number in numbers[bisect_left(numbers, top) : bisect_right(numbers, bottom)]:
+                # Some programs keep the values that a merge covers, though nobody can see them.
+                shown = {at: each for at, each in rows[number].items() if not left <= at <= right}
+                rows[number] = dict(sorted((shown | {left: text}).items()))
+                if number > top:
+                    self._from_above[number].add(left)
+                if right > left:
+                    self._spread[number][left] = right
 
-def _read_csv(path: Path, data: bytes, columns: Columns, required: Required, expected: Collection[str]) -> list[_Line]:
-    text, guess = decode(data, expected)
+    def tables(self) -> Iterator[Table]:
+        header, rows = self.header, list[tuple[int, Cells]]()
+        above = [(Place(at, self.label), cells) for at, cells in self._sheet.rows.items() if at < header.first_row]
+        stated = [cells for _, cells in above]
+        repeats = [self._sheet.rows.get(number) for number in (header.first_row, header.last_row)]
+        for number, cells in self._sheet.rows.items():
+            if number <= header.last_row:
+                continue
+            if cells in repeats and header is self.header:  # exports repeat the header on each page
+                self._findings.note(Place(number, self.label), "not used: it repeats the header")
+            elif further := self._finder.further_header(number, cells, stated):
+                self._findings.note(Place(number, self.label), "read as the header of the rows below it")
+                yield self._table(header, above, rows)
+                header, rows = further, []
+            else:
+                rows.append((number, cells))
+        yield self._table(header, above, rows)
 
-    def split(separator: str, strict: bool, most: int | None = None) -> Iterator[_Line]:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict)
-        number = 1
-        try:
-            for cells in islice(reader, most):
-                yield number, [_clean(cell) for cell in cells]
-                number = reader.line_num + 1
-        except csv.Error:
-            if strict:
-                raise MonitorError(f"{path}, line {number}: not valid CSV; check its quotation marks") from None
+    def _table(self, header: Header, above: Sequence[tuple[Place, Cells]], rows: list[tuple[int, Cells]]) -> Table:
+        table = Table(self._sheet.name, Place(header.last_row or None, self.label), above, not header.lacking)
+        if header.lacking:
+            required = ", ".join(self._vocabulary.lacking((), ()))
+            text = f"found no column {header.lacking[0]!r}; a header row must name {required}"
+            self._findings.mistake(Place(None, self.label), text, "columns")
+        examples: dict[int, str] = {}
+        for _, cells in rows:
+            if not examples.keys() >= cells.keys():
+                examples = {**cells, **examples}
+        names, keys = self._distinct_names(header, table.place), heading_keys(header.headings)
+        for at in sorted(keys.keys() | examples.keys()):
+            heading = keys.get(at) or unheaded_key(at)
+            table.columns.append(Column(self.label, column_letter(at), heading, names.get(at, ""), examples.get(at)))
+            if at in self._sheet.hidden_columns and at in examples and self._vocabulary.is_known(names.get(at, "")):
+                self._findings.doubt(table.place, f"the column {heading!r} is hidden, and is read all the same")
+        if table.is_complete:
+            width = max(self._sheet.widths.get(header.last_row, 0), 1 + max(header.names, default=0))
+            table.records = [record for row in rows if (record := self._record(*row, names, width))]
+        return table
 
-    def fit(separator: str) -> tuple[int, ...]:
-        return _find_header(list(split(separator, False, _HEADER_WITHIN_ROWS)), columns, required)[0]
+    def _distinct_names(self, header: Header, place: Place) -> dict[int, str]:
+        """Of columns with the same name, only the first keeps it."""
+        names, seen = {}, Counter[str]()
+        for at, name in sorted(header.names.items()):
+            seen[name] += 1
+            if name and seen[name] == 1:
+                names[at] = name
+            elif seen[name] == 2 and self._vocabulary.is_known(name):
+                self._findings.mistake(place, f"the header has two columns {name.rpartition(':')[2]!r}", "columns")
+        return names
 
-    lines = list(split(max(_SEPARATORS, key=fit), True))
-    if guess:
-        logger.warning(f"{path}: read as {guess}; if letters look wrong, save it as CSV UTF-8")
-    return lines
-
-
-def _read_workbook(path: Path, data: bytes, columns: Columns, required: Required) -> list[_Line]:
-    try:
-        _check_size(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            sheets = dict(_sheets(data))
-    except MonitorError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise MonitorError(f"{path}: not a readable .xlsx workbook ({error})") from None
-    fitting = [name for name, lines in sheets.items() if _find_header(lines, columns, required)[0][0] == len(required)]
-    if len(fitting) > 1:
-        logger.warning(f"{path}: reading the sheet {fitting[0]!r} only, not {fitting[1]!r}")
-    return sheets[fitting[0]] if fitting else next(iter(sheets.values()), [])
-
-
-def _sheets(data: bytes) -> Iterator[tuple[str, list[_Line]]]:
-    """The visible sheets. A formula gives its saved result or, lacking one, its own text."""
-    import openpyxl
-
-    books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag) for flag in (True, False)]
-    for results, formulas in zip(*(book.worksheets for book in books), strict=True):
-        if results.sheet_state != "visible":
-            continue
-        results.reset_dimensions()  # some programs state them wrongly
-        formulas.reset_dimensions()
-        rows = [
-            [
-                _cell_text(typed if saved.value is None and saved.data_type == "n" else saved.value)
-                for saved, typed in row
-            ]
-            for row in map(zip, results.iter_rows(), formulas.values)
-        ]
-        width = max(map(len, rows), default=0)
-        yield (
-            results.title,
-            [(number, row + [""] * (width - len(row))) for number, row in enumerate(rows, 1) if any(row)],
-        )
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.15g}"  # all that a spreadsheet shows: 12, not 12.0
-    if isinstance(value, datetime) and value.year == _DAY_ZERO.year + 1:  # a time of day past 24:00
-        value -= _DAY_ZERO
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else _clean(str(value))
-
-
-def _clean(cell: str) -> str:
-    if not cell.isprintable():
-        cell = _INVISIBLE.sub(" ", _COLOUR_CODE.sub("", cell))
-    cell = " ".join(unicodedata.normalize("NFC", cell).split())
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_SIGNS) else cell
-
-
-def _find_header(lines: list[_Line], columns: Columns, required: Required) -> tuple[tuple[int, ...], int]:
-    """How well the likeliest header fits (required columns, known ones, all), and its place in `lines`."""
-    fits = []
-    for _, cells in lines[:_HEADER_WITHIN_ROWS]:
-        names = set(_name_columns(cells, columns)) - {""}
-        fits.append((len(required) - len(_lacking(required, names)), len(names.intersection(columns)), len(names)))
-    return (max(fits), fits.index(max(fits))) if fits else ((0, 0, 0), 0)
-
-
-def column_name(heading: str) -> str:
-    """As in `spot_length` for "Spot Length"."""
-    return "_".join(re.findall(r"[^\s_()\[\]/.:*-]+", heading.lower()))
-
-
-def _name_columns(headings: list[str], columns: Columns) -> list[str]:
-    names = list(map(column_name, headings))
-    for name, others in columns.items():
-        if heading := next((heading for heading in (name, *others) if heading in names), None):
-            names[names.index(heading)] = name
-    return names
+    def _record(self, number: int, cells: Cells, names: Mapping[int, str], width: int) -> Record | None:
+        place = Place(number, self.label)
+        if self._sheet.name is None and max(cells) >= width:
+            self._findings.mistake(place, "more cells than the header has; put quotes around text with a separator")
+            return None
+        if number in self._sheet.hidden_rows:
+            if self._choices.skip_hidden_rows:
+                self._findings.note(place, "not used: you chose to leave out hidden rows")
+                return None
+            self._findings.doubt(place, "this row is hidden, and counts all the same", "skip_hidden_rows")
+        if number in self._sheet.struck_rows:
+            self._findings.doubt(place, "some of this row is struck through, and it counts all the same")
+        record = Record(place, {names[at]: text for at, text in cells.items() if at in names})
+        if number in self._from_above:
+            record.from_above = {names[at] for at in self._from_above[number] if at in names}
+        if number in self._spread:
+            record.spread = {
+                names[left]: [name for at, name in names.items() if left < at <= right]
+                for left, right in self._spread[number].items()
+                if left in names
+            }
+        return record

@@ -98,6 +98,43 @@ def parse_hours(text: str) -> tuple[frozenset[int], tuple[Window, ...]]:
     return EVERY_DAY, parse_windows(text)
 
 
+def split_daypart(text: str) -> tuple[str | None, str]:
+    """The name and the hours in a cell that gives both, as in `AM Drive (6a-10a)` or `6-10a Breakfast`.
+
+    If it gives only one of them, the name is None and the text is left whole.
+    """
+    bracketed = re.fullmatch(r"(.*?) ?[(\[](.+)[)\]]", text)
+    splits = [(bracketed[1], bracketed[2]), (bracketed[2], bracketed[1])] if bracketed else []
+    words = text.split()[:12]
+    for at in range(1, len(words)):
+        splits.append((" ".join(words[:at]), " ".join(words[at:])))
+    for at in reversed(range(1, len(words))):
+        splits.append((" ".join(words[at:]), " ".join(words[:at])))
+    if _are_hours(text):
+        return None, text
+    for name, hours in splits:
+        if _are_hours(f"{name} {hours}"):  # the name is really its days, as in M-F (6a-10a)
+            return None, f"{name} {hours}"
+        if _is_only_a_name(name) and _are_hours(hours):
+            return name.strip(" :,-–"), hours
+    return None, text
+
+
+def _are_hours(text: str) -> bool:
+    try:
+        parse_hours(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_only_a_name(text: str) -> bool:
+    """Whether the words can be dropped without changing when a spot is owed."""
+    words = re.findall(r"[^\s,:()]+", fold(text))
+    says_when = re.search(r"\d|\b(not?|except|excl\w*|outside|without|before|after|only|and|or)\b|[&+]", fold(text))
+    return bool(words) and not says_when and not any(w in _DAY_SETS or _listed_days(_dashed(w)) for w in words)
+
+
 def _dashed(text: str) -> str:
     return _DASHES.sub("-", fold(text))
 

@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from monitor.tables.names import fold
+from monitor.tables.worksheet import Number
 
 _SIGN = r"[A-Za-z]{0,2}[$€£¥₹₩₽₺₪]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.?"
 _MONEY = re.compile(rf"(?P<before>{_SIGN})? ?(?P<number>[.,]?\d[\d.,'’ ]*?)(?:[.,]-+)? ?(?P<after>{_SIGN})?")
 _FREE = {"n/c", "nc", "no charge", "free", "bonus", "-", "$-", "$ -"}
 _MOST_DIGITS = 12
+_SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "₹": "INR", "₩": "KRW", "₽": "RUB"}
+# ISO 4217. The sign ¥ also stands for the yuan, which has cents, so only the code JPY has none.
+_DECIMAL_PLACES = dict.fromkeys(("JPY", "KRW", "CLP", "ISK", "VND", "PYG", "UGX", "XAF", "XOF", "XPF"), 0)
+_DECIMAL_PLACES |= dict.fromkeys(("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND"), 3)
 _UNIT_SECONDS = {"s": 1, '"': 1, "m": 60, "'": 60, "h": 3600}
 
 
@@ -21,6 +26,8 @@ class Money(NamedTuple):
 
 def parse_money(text: str, decimal_mark: str | None = None) -> Money:
     """As in 45.00, 45,00 €, $1,250.00 or N/C. `decimal_mark` settles a number such as 1,250."""
+    if isinstance(text, Number) and 0 <= float(text) < 10**_MOST_DIGITS:
+        return Money(Decimal(text), text.currency)
     if fold(text) in _FREE:
         return Money(Decimal(0), None)
     if not (found := _MONEY.fullmatch(text)):
@@ -37,9 +44,21 @@ def parse_money(text: str, decimal_mark: str | None = None) -> Money:
     return Money(Decimal(f"{whole or 0}.{decimals.rstrip('0'):0<2}"), currency)
 
 
+def currency_code(currency: str) -> str:
+    """One spelling for each currency, so that `€` and `EUR` are seen to be the same."""
+    return _SAME_CURRENCY.get(currency.upper(), currency.upper())
+
+
+def round_money(amount: Decimal, currency: str | None) -> Decimal:
+    """To the currency's smallest unit, which for most is a cent. Half a unit is rounded up."""
+    places = _DECIMAL_PLACES.get(currency_code(currency or ""), 2)
+    return amount.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+
+
 def infer_decimal_mark(texts: Iterable[str]) -> str | None:
     """The point or the comma, if the amounts give it away and agree."""
-    numbers = (re.sub("['’ ]", "", found["number"]) for found in map(_MONEY.fullmatch, set(texts)) if found)
+    typed = {text for text in texts if not isinstance(text, Number)}
+    numbers = (re.sub("['’ ]", "", found["number"]) for found in map(_MONEY.fullmatch, typed) if found)
     marks = set(map(_evident_mark, numbers)) - {None}
     return marks.pop() if len(marks) == 1 else None
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 
@@ -68,7 +68,14 @@ def _machine_zone() -> tzinfo:
         return tz.tzlocal()
 
 
-def parse_time(text: str, zone: tzinfo, date_order: str | None = None, *, need_clock: bool = False) -> datetime:
+def parse_time(
+    text: str,
+    zone: tzinfo,
+    date_order: str | None = None,
+    *,
+    need_clock: bool = False,
+    warn: Callable[[str], None] = logger.warning,
+) -> datetime:
     """The moment that `text` names, in UTC. It is read in `zone` unless it has an offset of its own.
 
     A bare date means the start of that day, unless `need_clock`. Raises ValueError with the cause.
@@ -82,9 +89,7 @@ def parse_time(text: str, zone: tzinfo, date_order: str | None = None, *, need_c
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            logger.warning(
-                f"the clocks change at {text!r}; taking it as {moment.isoformat()} (add an offset to choose)"
-            )
+            warn(f"the clocks change at {text!r}; taking it as {moment.isoformat()} (add an offset to choose)")
     return moment.astimezone(UTC)
 
 

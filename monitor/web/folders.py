@@ -76,10 +76,11 @@ def put(folder: Path, draft: Path, target: Path, rivals: Callable[[], list[Path]
         draft.rename(target)
 
 
-def set_aside(folder: Path, path: Path) -> None:
+def set_aside(folder: Path, path: Path) -> Path:
+    """Gives where the file now is."""
     kept = folder / REMOVED / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}" / path.relative_to(folder)
     kept.parent.mkdir(parents=True, exist_ok=True)
-    path.rename(kept)
+    return path.rename(kept)
 
 
 def files_beside(target: Path, alike: Callable[[Path], bool]) -> list[Path]:

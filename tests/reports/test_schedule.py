@@ -57,7 +57,7 @@ def test_totals_count_the_statuses(check, report):
     check(DAY)
     (total,) = json_lines(report("--against", "bookings", "--by", "stream", "--json").out)
     counts = {"aired": 2, "partial": 1, "missed": 1, "unheard": 1, "extra": 1, "altered": 0}
-    counts |= {"ordered": 5, "delivered": 2, "amount": None}
+    counts |= {"ordered": 5, "delivered": 2, "amount": None, "pending": 0}
     assert total == {"stream": "fm", "airings": 4, "duration": 120} | counts
 
 

@@ -10,8 +10,11 @@ import pytest
 
 from monitor.errors import MonitorError, UsageError
 from monitor.library.catalogue import COLUMNS, Catalogue, catalogue_stamp
-from monitor.tables import reading as tables
-from monitor.tables.reading import read_table
+from monitor.tables import files as tables
+from monitor.tables.choices import Choices
+from monitor.tables.findings import in_words
+from monitor.tables.headers import Vocabulary
+from monitor.tables.reading import read_spreadsheet
 from monitor.tables.typed_times import AmbiguousDate, infer_date_order, load_zone, parse_time
 
 PLAIN = "reference,title,spot length\nacme/spring,Café Müller,30\nbolt,=1+1,15\n"
@@ -25,7 +28,11 @@ BERLIN = load_zone("Europe/Berlin")
 def read(tmp_path, data, expected=()):
     path = tmp_path / "table.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    return [row.cells for row in read_table(path, COLUMNS, ["reference"], expected)]
+    found = read_spreadsheet(path, Vocabulary(COLUMNS, ["reference"]), Choices(), expected)
+    if mistakes := in_words(path, found.findings.of_kind("mistake")):
+        raise MonitorError(mistakes[0])
+    read.doubts = in_words(path, found.findings.of_kind("doubt"))
+    return [record.cells for table in found.tables for record in table.records]
 
 
 @pytest.mark.parametrize(
@@ -54,15 +61,15 @@ def test_a_saved_table_reads_like_a_clean_one(tmp_path, data):
 @pytest.mark.parametrize(
     ("name", "page"), [("Весна", "cp1251"), ("Łódź", "cp1250"), ("春季", "gbk"), ("表示", "cp932"), ("Çağrı", "cp1254")]
 )
-def test_known_names_settle_the_code_page(tmp_path, caplog, name, page):
+def test_known_names_settle_the_code_page(tmp_path, name, page):
     assert read(tmp_path, f"reference\n{name}\n".encode(page), {name}) == [{"reference": name}]
-    assert not caplog.text
+    assert not read.doubts
 
 
-def test_a_guessed_code_page_is_named(tmp_path, caplog):
+def test_a_guessed_code_page_is_named(tmp_path):
     title = "Весенняя распродажа в магазине"
     assert read(tmp_path, f"reference,title\na,{title}\n".encode("cp1251"))[0]["title"] == title
-    assert "read as cp1251" in caplog.text
+    assert "read as cp1251" in read.doubts[0]
 
 
 def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
@@ -72,6 +79,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
     for row in (["March"], [], [None, "Reference", "Title", "Spot length"], [None, "acme/spring", "Café Müller", 30.0]):
         sheet.append(row)
     sheet.append([None, "bolt", "=1+1", 15, None, "a remark in the margin"])
+    sheet["C5"].data_type = "s"  # text, and no formula
     book.save(tmp_path / "book.xlsx")
     assert read(tmp_path, (tmp_path / "book.xlsx").read_bytes()) == ROWS
 

@@ -89,6 +89,9 @@ def test_a_dropped_spot_is_found_in_the_past(page, site):
 def test_from_an_order_to_its_missed_slot_and_its_affidavit(page, site, downloads):
     page.open("orders", "No orders yet")
     page.find("input[type=file]").send_keys(str(site.folder / "spring.csv"))
+    page.shows("Nothing is stored")
+    page.click("Accept")
+    page.shows("spring.csv: accepted")
     page.click("spring.csv")
     page.shows("0 of 1")
     page.click("Download the affidavit")

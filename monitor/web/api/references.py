@@ -7,12 +7,15 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from monitor.archive.progress import search_progress
+from monitor.library.catalogue import is_catalogue, is_named_like_a_catalogue
 from monitor.tables.names import fold
 from monitor.web import folders, listening
+from monitor.web.api import catalogue
 from monitor.web.api.common import AUDIO, FILE_BODY, Body, Json, TheConsole, audio_reply, receive_file
 from monitor.web.api.stations import excerpt
 
 router = APIRouter()
+router.include_router(catalogue.router)
 
 
 class Stretch(Body):
@@ -42,14 +45,16 @@ def list_references(
 
 
 @router.put("/references/{file:path}", status_code=201, openapi_extra=FILE_BODY)
-async def upload_reference(file: str, request: Request, console: TheConsole, replace: bool = False) -> dict[str, Any]:
+async def upload_reference(file: str, request: Request, console: TheConsole, replace: bool = False) -> Json:
     """An audio file, or the catalogue. Without `replace`, one that would take another's place is refused with 409."""
+    if is_named_like_a_catalogue(file) and not is_catalogue(file):
+        return await catalogue.upload_catalogue(file, request, console, None)
     shelf = console.shelf
     target = shelf.target(file, replace=replace)
     with folders.draft_of(shelf.folder, target) as draft:
         await receive_file(request, draft)
         await run_in_threadpool(shelf.take, draft, target, replace=replace)
-    return {"file": target.relative_to(shelf.folder).as_posix()}
+    return Json({"file": target.relative_to(shelf.folder).as_posix()}, 201)
 
 
 @router.post("/references", status_code=201)

@@ -1,10 +1,12 @@
 // What is listened for: adding to it, and what discovery suggests.
 
 import { canEdit, get, link, send, session, url } from "../api.js";
-import { ask, badge, button, describe, dropZone, empty, field, fill, h, heading, notice, poll, select, table, toast } from "../parts.js";
+import { ask, badge, button, describe, empty, field, fill, h, heading, notice, poll, select, table, toast } from "../parts.js";
+import { fileZone } from "../preview.js";
 import { listenButton } from "../sound.js";
-import { counted, iso, length, moment } from "../words.js";
+import { counted, iso, length, moment, sentence } from "../words.js";
 import { nameField } from "./airing.js";
+import { isTable, uploadCatalogue } from "./catalogue.js";
 
 const PAGE = 100;
 const PERIODS = [["6", "The last 6 hours"], ["24", "The last 24 hours"], ["72", "The last 3 days"]];
@@ -59,14 +61,21 @@ export async function references(_, signal) {
   });
 
   const folder = h("input", { placeholder: "acme" });
-  const place = ({ name }) => {
-    const parts = /^catalog(ue)?\.\w+$/i.test(name) ? [name] : [...folder.value.split("/").map((part) => part.trim()), name];
-    return [`references/${encodeURIComponent(parts.filter(Boolean).join("/"))}`, {}];
-  };
-  const invitation = [h("strong", "Drop audio files here"), h("small", "A catalogue.csv or catalogue.xlsx gives them titles, advertisers and codes.")];
+  async function uploadAudio(file) {
+    const name = [...folder.value.split("/").map((part) => part.trim()), file.name].filter(Boolean).join("/");
+    const put = (options) => send("PUT", `references/${encodeURIComponent(name)}`, file, options);
+    await put().catch(async (error) => {
+      if (error.status !== 409) throw error;
+      if (!(await ask(`Replace ${file.name}?`, `${sentence(error.message)} The old file is kept in the folder .removed.`, [], "Replace"))) throw new Error("not replaced");
+      return put({ replace: true });
+    });
+    return ["good", "uploaded"];
+  }
+  const take = (file) => (isTable(file) ? uploadCatalogue(file) : uploadAudio(file)).finally(update);
+  const invitation = [h("strong", "Drop audio files here"), h("small", "A catalogue, as a spreadsheet, gives them titles, advertisers and codes.")];
   return [
     heading("References", summary, search, canEdit() && button("Check the folder", () => send("POST", "search").then(update))),
-    canEdit() && dropZone(invitation, place, update, field("Folder, if any", folder)),
+    canEdit() && fileZone(invitation, take, field("Folder, if any", folder)),
     state,
     list,
     session.archive && (await discoveries(signal, update)),
