@@ -2,7 +2,6 @@
 
     python benchmarks/reports.py report             a day's report from a log of 5 million airings
     python benchmarks/reports.py console            the console's pages on the same log
-    python benchmarks/reports.py orders             a month of 50 stations against 5,000 order lines
     python benchmarks/reports.py accuracy FOLDER    discovery on the scorecard's clean, fm and mp3 broadcasts
     python benchmarks/reports.py songs              how many whole tracks give an item by themselves
     python benchmarks/reports.py speed FOLDER       discovery on a day of audio made from the scorecard's
@@ -137,28 +136,6 @@ def console(work: Path, airings: int, days: int) -> None:
                 )
         finally:
             server.terminate()
-
-
-def orders(work: Path, airings: int = 500_000, stations: int = 50, lines: int = 5000, days: int = 28) -> None:
-    """Each station's lines overlap in their hours, and some ask for more than aired."""
-    rng, each_day, per_station = np.random.default_rng(1), airings // days + 1, lines // stations
-    spots = rng.integers(0, per_station // 2, each_day) + np.arange(each_day) % stations * 20
-    first_day = [
-        made_up_airing(number, FIRST_DAY + DAY_S * number / each_day, int(spot), stations)
-        for number, spot in enumerate(spots)
-    ]
-    write_log(work / "state/airings.db", first_day, days)
-    write_catalogue(work)
-    hours = ["M-F,6a-10a,6", "M-Su,6a-7p,25", "M-Su,12m-12m,25", "Sa-Su,7p-2a,4"]
-    rows = (
-        f"{n},station-{n % stations},2025-01-01,2025-01-{days},{rng.choice(hours)},"
-        f"CODE{n % stations * 20 + n // stations // 2},45.00"
-        for n in range(lines)
-    )
-    (work / "order.csv").write_text("\n".join([ORDER_HEADER, *rows]))
-    for flags in ("--by line --json", "--format csv"):
-        run = monitor(work, "report", "--against", "order.csv", "--timezone", "UTC", *flags.split())
-        print(f"{each_day * days:,} airings, {flags}: {run.wall_s:.1f} s, {run.megabytes:.0f} MB")
 
 
 def write_catalogue(work: Path) -> None:
@@ -303,7 +280,7 @@ def edge_errors(airings: list[tuple[str, float, float]], item: list[dict]) -> li
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     commands = parser.add_subparsers(required=True)
-    parsers = {each: commands.add_parser(each.__name__) for each in (report, console, orders, songs, accuracy, speed)}
+    parsers = {each: commands.add_parser(each.__name__) for each in (report, console, songs, accuracy, speed)}
     for function, each in parsers.items():
         each.set_defaults(function=function)
         if function in (accuracy, speed):

@@ -87,7 +87,7 @@ def _close(args: argparse.Namespace, context: "Context", period: "Span") -> "Sta
 
     draft, statement = draft_statement(checked_book(context), context, period), None
     for obstacle in draft.obstacles:
-        if obstacle.weight == "warns" or args.dry_run or args.anyway:
+        if obstacle.weight == "warns" or args.dry_run or (args.anyway and obstacle.weight == "blocks"):
             logger.warning("%s", obstacle.text)
     if not args.dry_run:
         _check_output(args.output)

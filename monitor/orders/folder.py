@@ -76,13 +76,15 @@ def read_as_chosen(
     except UnreadableChoices as error:
         return OrderFile(known_as or path, flags, findings=Findings.of_mistake(str(error)))
     offered = (earlier or Choices()).over(offered_choices(folder, file.signature))
-    if not any(each.choice == "date_order" for each in file.findings) and not offered.layout:
-        offered = replace(offered, date_order=None)  # the file's own dates settle it
-    if (choices := flags.over(offered)) == flags:
+    if flags.over(offered) == flags:
         return file
-    file = read_order(path, context, choices, known_as)
-    made = ", ".join(name.replace("_", " ") for name in offered.made())
-    file.findings.doubt(Place(), f"read with the choices made for an earlier file like it ({made})")
+    # A file whose own dates show their order is read in that order, whatever was chosen for another.
+    used = offered if offered.layout else replace(offered, date_order=None)
+    file = read_order(path, context, flags.over(used), known_as)
+    if used != offered and any(each.choice == "date_order" for each in file.findings):
+        used, file = offered, read_order(path, context, flags.over(offered), known_as)
+    if made := ", ".join(name.replace("_", " ") for name in used.made()):
+        file.findings.doubt(Place(), f"read with the choices made for an earlier file like it ({made})")
     return file
 
 

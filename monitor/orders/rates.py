@@ -16,7 +16,7 @@ def settle_rates(lots: Mapping[Line, Sequence[Lot]], usual_currency: str | None,
         if line.currency:
             first = firsts.setdefault(line.order, line)
             if currency_code(line.currency) != currency_code(first.currency or ""):
-                text = f"its rate is in {line.currency}, but that of line {first.place.row} is in {first.currency}"
+                text = f"its rate is in {line.currency}, but that of row {first.place.row} is in {first.currency}"
                 findings.mistake(line.place, f"{text}; an order has one currency")
     for line in lots:
         if line.rate is not None:

@@ -205,7 +205,7 @@ def _join_double_entries(file: OrderFile) -> None:
         first = firsts.setdefault((line.stream, lots[0].booked_at, line.cuts or line.copy), line)
         if first is line:
             continue
-        text = f"it has the same time and copy as line {first.place.row}"
+        text = f"it has the same time and copy as line {first.place.row} of the file"
         if (first.order, first.rate, first.has_number and first.name) == (
             line.order,
             line.rate,

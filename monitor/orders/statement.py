@@ -170,7 +170,9 @@ class _Tally:
                 draft.credits[credit] = -spots, -amount
         draft.entries.sort(key=lambda x: (x.advertiser.casefold(), x.kind != "line", x.order, line_order(x.line)))
         draft.affidavits = {name: self._affidavit(name) for name in dict.fromkeys(x.advertiser for x in draft.entries)}
-        draft.obstacles = [*self._faults_of_orders(), *self._gaps_in_the_record()]
+        draft.obstacles = sorted(
+            [*self._faults_of_orders(), *self._gaps_in_the_record()], key=lambda x: x.weight == "warns"
+        )
 
     def _faults_of_orders(self) -> Iterator[Obstacle]:
         book, draft = self._book, self._draft
@@ -182,13 +184,17 @@ class _Tally:
             text = f"the order {path.name} cannot be read, so its last readable version counts"
             yield Obstacle("superseded", text, "blocks")
         if not draft.entries:
-            yield Obstacle("empty", "nothing was ordered for this period", "blocks")
+            yield Obstacle("empty", "nothing was ordered for this period", "warns" if book.files else "blocks")
         present = {line.order for line in book.lots}
         for order in sorted({each.order for each in draft.adjustments} - present):
             text = f"the order {order} was billed and is no longer among the orders, so all of it would be credited"
             yield Obstacle("removed", text, "blocks")
         for path in (path for path in book.overlaps if path.name in draft.files):
             yield Obstacle("overlap", f"{path.name} has lines that another order has too, and both are owed", "warns")
+        if len(draft.totals) > 1 and None in draft.totals:
+            yield Obstacle(
+                "currency", "some rates name no currency, so they are totalled apart from the others", "warns"
+            )
         if unpriced := sum(each.kind == "line" and each.rate is None for each in draft.entries):
             yield Obstacle("unpriced", f"nothing is charged for {counted(unpriced, 'line')} without a rate", "warns")
 

@@ -325,7 +325,7 @@ class TableReader:
             self._doubt("its count is merged with the row above, and is owed for each of them")
         if (first := self._seen.setdefault(frozenset(cells.items()), record.place)) != record.place:
             sheet = f" of sheet {first.sheet!r}" if first.sheet != record.place.sheet else ""
-            self._doubt(f"it repeats line {first.row}{sheet}, and is owed as well")
+            self._doubt(f"it repeats row {first.row}{sheet}, and is owed as well")
 
 
 def _is_count(name: str) -> bool:
@@ -351,7 +351,7 @@ def _joined_rotations(table: Table, findings: Findings) -> list[Record]:
                 first.cells["rotation"] += f"; {cells['rotation']}"
                 for other in set(headings.COPY) - {column}:
                     first.cells.pop(other, None)
-                findings.note(record.place, f"read as part of the rotation of line {first.place.row}")
+                findings.note(record.place, f"read as part of the rotation of row {first.place.row}")
                 continue
             record = firsts[rest] = replace(record, cells=dict(cells))
         records.append(record)

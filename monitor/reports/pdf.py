@@ -89,7 +89,9 @@ class Printer:
                 data = self._compile(text.translate(spelt))
             except typst.TypstError:
                 about = (
-                    f"reports.logo: {self._settings.logo}" if "image" in error.diagnostic else "the PDF cannot be made"
+                    f"reports.logo: {self._settings.logo}"
+                    if "doc.logo" in error.diagnostic or "logo." in error.diagnostic
+                    else "the PDF cannot be made"
                 )
                 raise MonitorError(f"{about}: {error.message}") from None
         advice = "install a font that has them, such as Noto"

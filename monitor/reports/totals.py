@@ -48,19 +48,18 @@ def total(rows: Sequence[Row]) -> Total:
     delivered = Counter(row.lot.line for row in rows if row.lot and row.status == "aired")
     priced = ((line.currency, line.rate * delivered[line]) for line in dict.fromkeys(ordered) if line.rate is not None)
     statuses = Counter(row.status for row in rows)
-    return Total(len(durations), round(sum(durations), 3), statuses, len(ordered), by_currency(priced))
+    if len(amounts := by_currency(priced)) == 2 and None in amounts:  # rates that name no currency are in the only one
+        amounts = {next(filter(None, amounts)): sum(amounts.values(), Decimal(0))}
+    return Total(len(durations), round(sum(durations), 3), statuses, len(ordered), amounts)
 
 
 def by_currency(amounts: Iterable[tuple[str | None, Decimal]]) -> dict[str | None, Decimal]:
-    """The sum in each currency. Amounts that name none are taken to be in that of the others, if those have one."""
+    """The sum in each currency, and that of the amounts which name none."""
     sums: dict[str | None, Decimal] = {}
     spelt: dict[str | None, str | None] = {}
     for currency, amount in amounts:
         currency = spelt.setdefault(currency and currency_code(currency), currency)
         sums[currency] = sums.get(currency, 0) + amount
-    if len(sums) == 2 and None in sums:
-        unnamed = sums.pop(None)
-        return {currency: amount + unnamed for currency, amount in sums.items()}
     return sums
 
 

@@ -39,7 +39,7 @@ def read_bytes(path: Path) -> bytes:
     """The file, unless it is too large for a table or plainly something else."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_MEGABYTES * 2**20 + 1)
+            data = b"".join(islice(iter(lambda: file.read(2**20), b""), MAX_MEGABYTES + 1))
     except OSError as error:
         raise UnreadableFile(path, str(error.strerror)) from None
     _check_size(path, len(data))

@@ -55,13 +55,16 @@ def grouped(findings: Iterable[Finding]) -> Iterator[tuple[Finding, list[int]]]:
     return iter(rows.items())
 
 
-def in_words(file: object, findings: Iterable[Finding]) -> list[str]:
-    """One message for each distinct finding, as in `order.csv, lines 2, 5: the rate is empty`."""
+def in_words(file: object, findings: Iterable[Finding], noun: str = "line") -> list[str]:
+    """One message for each distinct finding, as in `order.csv, lines 2, 5: the rate is empty`.
+
+    Where an order's own line numbers are shown too, `noun` should be "row".
+    """
     messages = []
     for finding, rows in grouped(findings):
         parts = [str(file), *([f"sheet {finding.place.sheet!r}"] if finding.place.sheet else [])]
         if rows:
             more = f" and {len(rows) - _MOST_ROWS_NAMED:,} more" if len(rows) > _MOST_ROWS_NAMED else ""
-            parts.append(f"line{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_ROWS_NAMED]))}{more}")
+            parts.append(f"{noun}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_MOST_ROWS_NAMED]))}{more}")
         messages.append(f"{', '.join(parts)}: {finding.text}")
     return messages

@@ -88,8 +88,11 @@ def test_a_dropped_spot_is_found_in_the_past(page, site):
 
 def test_from_an_order_to_its_missed_slot_and_its_affidavit(page, site, downloads):
     page.open("orders", "No orders yet")
-    page.find("input[type=file]").send_keys(str(site.folder / "spring.csv"))
-    page.shows("Nothing is stored")
+    order = site.folder / "spring.csv"
+    order.write_text(order.read_text().replace(",rate", ",Tarif"))
+    page.find("input[type=file]").send_keys(str(order))
+    page.find("[aria-label='Read Tarif as'] [value=rate]").click()
+    page.shows("90.00")
     page.click("Accept")
     page.shows("spring.csv: accepted")
     page.click("spring.csv")
@@ -99,6 +102,11 @@ def test_from_an_order_to_its_missed_slot_and_its_affidavit(page, site, download
     page.click("Hear the")
     page.click("Play")
     page.plays()
+    page.open("orders?view=statements&month=2026-03", "in Review")
+    page.click("Close it anyway")
+    page.find("dialog[open] button.primary").click()
+    page.click("Download all")
+    wait_until(lambda: list(downloads.glob("statement-0001.zip")))
 
 
 def test_a_stretch_of_a_day_becomes_a_reference(page, site):

@@ -55,7 +55,7 @@ def _take(draft: Path, console: Console, choices: Choices | None, preview: bool,
         shown |= {"choices": choices.made(), "offered": {"columns": _OFFERED_COLUMNS}}
         if preview:
             return Json(shown)
-        if mistakes := in_words(draft.name, file.findings.of_kind("mistake")):
+        if mistakes := in_words(draft.name, file.findings.of_kind("mistake"), "row"):
             return Json(shown | {"error": "; ".join(mistakes[:100])}, 400)
         _store(current.updated_by(file.catalogue), console)
     offer_again(folder, signature, choices)

@@ -74,7 +74,7 @@ def check_order(
         if (made.order, made.stream) in orders and (not advertiser or made.airing in airings)
     ]
     troubles = book.troubles(lambda path: path.name)
-    doubts = in_words(file.path.name, book.findings(file).of_kind("doubt"))
+    doubts = in_words(file.path.name, book.findings(file).of_kind("doubt"), "row")
     return Json(
         {
             "total": _sums(rows) | {"amounts": listed_amounts(total(rows).amounts), "breaches": len(breaches)},
@@ -135,7 +135,7 @@ def _book_and_file(name: str, console: Console, context: Context) -> tuple[Book,
         if file.path == path:
             return book, file
     mistakes = (each.findings.of_kind("mistake") for each in book.unreadable if each.path == path)
-    raise Refusal(400, "; ".join(in_words(name, next(mistakes, []))[:100]) or f"{name}: this is not an order")
+    raise Refusal(400, "; ".join(in_words(name, next(mistakes, []), "row")[:100]) or f"{name}: this is not an order")
 
 
 def _rows(book: Book, context: Context, lines: Sequence[Line]) -> list[Row]:

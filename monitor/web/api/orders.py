@@ -147,5 +147,5 @@ def _revised_by(file: OrderFile, others: list[OrderFile]) -> str | None:
 
 
 def _refusal(file: OrderFile, preview: dict[str, Any]) -> Json:
-    mistakes = in_words(file.path.name, file.findings.of_kind("mistake"))
+    mistakes = in_words(file.path.name, file.findings.of_kind("mistake"), "row")
     return Json(preview | {"error": "; ".join(mistakes[:100])}, 400)

@@ -10,7 +10,10 @@ const PAGE = 100;
 
 // Amounts arrive as exact text, and never become floating-point numbers.
 export const exact = (amount) => (amount === null || amount === undefined ? "" : String(amount).replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ",")));
-export const priced = ({ amount, currency }) => [exact(amount), amount !== null && currency].filter(Boolean).join(" ");
+export function priced({ amount, currency }) {
+  if (amount === null || !currency) return exact(amount);
+  return /[\p{L}.]$/u.test(currency) ? `${exact(amount)} ${currency}` : exact(amount).replace(/^-?/, (sign) => sign + currency);
+}
 export const amounts = (list) => list.map(priced).join(" and ");
 
 export const figures = (values) =>
