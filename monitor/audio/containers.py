@@ -69,12 +69,7 @@ def _demuxers(reader: Lookahead, track: str | None, warn: Warn, remote: bool) ->
     from monitor.audio.demuxer import Demuxer
 
     if reader.peek(4) == OGG_MARK:
-        while reader.peek(4) == OGG_MARK:
-            demuxer = Demuxer.open(link := _OggLink(reader))
-            demuxer.is_new_clock = True
-            yield demuxer, track
-            while link.read(RESYNC_BYTES):
-                pass
+        yield from ((demuxer, track) for demuxer in _ogg_links(reader))
     elif stride := transport_stride(reader):
         yield from _transport_parts(transport.TransportStream(reader, stride, track, warn))
     elif not remote and _is_mp4_with_index_last(reader):
@@ -87,13 +82,33 @@ def _demuxers(reader: Lookahead, track: str | None, warn: Warn, remote: bool) ->
         yield Demuxer.open(reader, _join_bare_frames(reader)), track
 
 
+def _ogg_links(reader: Lookahead) -> Iterator["Demuxer"]:
+    from monitor.audio.demuxer import Demuxer
+
+    failure, has_audio = None, False
+    while reader.peek(4) == OGG_MARK:
+        link = _OggLink(reader)
+        try:
+            demuxer = Demuxer.open(link)
+        except UnknownFormat as error:  # two changes of title in a row leave a link with headers only
+            failure = error
+        else:
+            demuxer.is_new_clock = has_audio = True
+            yield demuxer
+        while link.read(RESYNC_BYTES):
+            pass
+    if failure and not has_audio:
+        raise failure
+
+
 def _transport_parts(stream: transport.TransportStream) -> Iterator[tuple["Demuxer", None]]:
     from monitor.audio.demuxer import Demuxer
 
     failure, has_audio = None, False
     for beginning in stream.parts():
         try:
-            demuxer = Demuxer.open(stream, "mpegts")
+            # FFmpeg would make up timestamps for the frames within a packet, at the rate that AAC had at the start.
+            demuxer = Demuxer.open(stream, "mpegts", fflags="nofillin")
         except UnknownFormat as error:  # it ended before its first frame
             failure = error
             continue

@@ -2,7 +2,7 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,7 @@ LIVE_OPTIONS = {
 }
 PCM_BYTES = {f"pcm_{kind}{end}": int(kind[1:]) // 8 for kind in ("s16", "s24", "s32", "f32") for end in ("le", "be")}
 MOST_AHEAD_S = 10  # that one channel's track may be of another, before the other is taken to have ended
+MOST_AHEAD_LIVE_S = 0.3  # the same for RTP, where waiting would make the audio late
 
 _Flag = av.stream.Disposition
 ROLES = {
@@ -131,20 +132,28 @@ class Demuxer:
         found = {**self._chosen[0].metadata, **self._container.metadata}
         return {_text(key).lower(): _text(value) for key, value in found.items()}
 
-    def packets(self) -> Iterator[av.Packet]:
-        """The track's packets, going on past damage. If reading fails, all that came before is still given."""
-        yield from self._packets() if len(self._chosen) == 1 else self._interleaved()
+    def packets(self, on_packet: Callable[[], None] | None = None) -> Iterator[av.Packet]:
+        """The track's packets, going on past damage. If reading fails, all that came before is still given.
+
+        `on_packet` is called for each packet of any track, so that it can end a wait for a track that has stopped.
+        """
+        packets = self._packets(on_packet)
+        yield from packets if len(self._chosen) == 1 else self._interleaved(packets)
         self.raise_read_error()
 
     def raise_read_error(self) -> None:
         if self._reader and self._reader.error:
             raise self._reader.error
 
-    def _packets(self) -> Iterator[av.Packet]:
-        failures = 0
+    def _packets(self, on_packet: Callable[[], None] | None) -> Iterator[av.Packet]:
+        failures, chosen = 0, {stream.index for stream in self._chosen}
         while failures < MAX_FAILURES:
             try:
-                for packet in self._container.demux(self._chosen):
+                for packet in self._container.demux() if on_packet else self._container.demux(self._chosen):
+                    if on_packet:
+                        on_packet()
+                        if packet.stream_index not in chosen:
+                            continue
                     if packet.size:
                         failures = 0
                         yield packet
@@ -157,10 +166,12 @@ class Demuxer:
                 failures += 1
         raise AudioError("the rest is too damaged to be read")
 
-    def _interleaved(self) -> Iterator[av.Packet]:
+    def _interleaved(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         """Uncompressed mono tracks as the channels of one."""
         width, timestamp = PCM_BYTES[self.codec.name], None
         waiting = {stream.index: bytearray() for stream in self._chosen}
+        ahead_s = MOST_AHEAD_LIVE_S if self.format in ("rtsp", "sdp") else MOST_AHEAD_S
+        most_ahead = round(ahead_s * self.codec.sample_rate) * width
 
         def joined(size: int) -> av.Packet:
             channels = [np.frombuffer(data[:size].ljust(size, b"\0"), f"V{width}") for data in waiting.values()]
@@ -168,11 +179,11 @@ class Demuxer:
                 del data[:size]
             return av.Packet(np.stack(channels, axis=1).tobytes())
 
-        for count, packet in enumerate(self._packets()):
+        for count, packet in enumerate(packets):
             timestamp = timestamp if count else packet.pts
             waiting[packet.stream_index] += memoryview(packet)[: packet.size // width * width]
             sizes = list(map(len, waiting.values()))
-            if size := max(min(sizes), max(sizes) - MOST_AHEAD_S * self.codec.sample_rate * width):
+            if size := max(min(sizes), max(sizes) - most_ahead):
                 whole = joined(size)
                 whole.pts, timestamp = timestamp, None
                 yield whole

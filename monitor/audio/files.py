@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from itertools import chain, groupby
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.audio import containers, wav
 from monitor.audio.conditioner import Conditioner
-from monitor.audio.pcm import AudioError, Block, Hole, Lookahead, RawFormat
+from monitor.audio.pcm import AudioError, Block, Hole, Lookahead, RawFormat, UnknownFormat
 from monitor.audio.tracks import Track, choose
 from monitor.errors import MonitorError
 from monitor.text import logger
@@ -93,6 +93,11 @@ class Recording:
         except (AudioError, OSError):
             return {}
 
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether the file's size shows, before it is read, that it holds less than its header says."""
+        return bool(self._stated_s and self.seconds is not None and self.seconds < self._stated_s - SHORTFALL_S)
+
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples at `rate`, a few seconds at a time, as `Conditioner.push` takes them."""
         return (block.samples for block in self.marked_blocks())
@@ -144,16 +149,19 @@ class Recording:
         if not self._file.seekable():
             yield from containers.items(reader, self._track, self._warn)
             return
-        may_change = reader.peek(4) == containers.OGG_MARK or containers.transport_stride(reader)
-        with closing(Demuxer.open(self._file.fileno())) as demuxer:
-            demuxer.select(*((None, lambda _: None) if may_change else (self._track, self._warn)))
-            self.seconds = demuxer.seconds
-            if not may_change:
+        if reader.peek(4) != containers.OGG_MARK and not containers.transport_stride(reader):
+            with closing(Demuxer.open(self._file.fileno())) as demuxer:
+                demuxer.select(self._track, self._warn)
+                self.seconds = demuxer.seconds
                 self._stated_s = demuxer.seconds if demuxer.length_is_stated else None
                 self._whole_s = None if demuxer.picture_at_s is None else demuxer.whole_seconds
                 yield demuxer
                 yield from demuxer.packets()
-                return
+            return
+        # These may change on the way, so they are read part by part. The first part need not hold any audio.
+        with suppress(UnknownFormat), closing(Demuxer.open(self._file.fileno())) as demuxer:
+            demuxer.select(None, lambda _: None)
+            self.seconds = demuxer.seconds
         self._file.seek(0)
         yield from containers.items(Lookahead(self._file), self._track, self._warn)
 

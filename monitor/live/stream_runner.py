@@ -9,6 +9,7 @@ from typing import Protocol
 
 from monitor.analysis import meter
 from monitor.analysis.analysis import References
+from monitor.audio.network.bookmark import digest_of
 from monitor.audio.network.radio import RadioSource
 from monitor.audio.uptime import uptime
 from monitor.config.settings import Config
@@ -62,6 +63,9 @@ class _Running:
         self._latest = Update(Status(feed.name, feed.source.label))
         self._stop_by = math.inf
         feed.source.heard_until = handover.outage and handover.outage.since
+        if isinstance(feed.source, RadioSource):
+            name = digest_of(ascii(feed.name).encode())
+            feed.source.bookmark_file = config.log.with_name(f"{config.log.name}.bookmarks") / f"{name}.json"
         self._capture = Capture(feed.name, feed.source)
 
     def stop(self) -> None:

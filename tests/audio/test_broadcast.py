@@ -22,6 +22,7 @@ from tests.support.radio import free_port
 
 MUSIC = synth.tune(1, 1.5, 48000)
 SDP = "v=0\no=- 1 1 IN IP4 127.0.0.1\ns=A\nc=IN IP4 127.0.0.1\nt=0 0\nm=audio {} RTP/AVP 97\na=rtpmap:97 L24/48000/1\n"
+FILTER = "a=source-filter: incl IN IP4 239.1.1.2 127.0.0.1\n"
 
 
 @pytest.fixture
@@ -89,13 +90,18 @@ def test_rtsp(looped):
         assert_heard(url)
 
 
-def test_multicast_in_a_network_namespace_of_its_own(looped):
+def test_multicast_in_a_network_namespace_of_its_own(looped, tmp_path):
+    """Also a description that names one sender of a group, and one that gives an address which is not ours."""
     if not shutil.which("ip") or subprocess.run(["unshare", "-rn", "true"], capture_output=True).returncode:
         pytest.skip("needs network namespaces")
     script = f"""if True:
-        from tests.audio.test_broadcast import assert_heard, sending
+        from tests.audio.test_broadcast import FILTER, SDP, assert_heard, sending
         with sending("{looped[0]} {looped[1]} -c:a mp2 -f mpegts udp://239.1.1.1:1234?localaddr=127.0.0.1"):
-            assert_heard("udp://@239.1.1.1:1234?localaddr=127.0.0.1")"""
+            assert_heard("udp://@239.1.1.1:1234?localaddr=127.0.0.1")
+        for host, to, more in [("239.1.1.2/32", "239.1.1.2", FILTER), ("192.0.2.1", "127.0.0.1", "")]:
+            open("{tmp_path}/a.sdp", "w").write(SDP.format(5004).replace("127.0.0.1\\nt", host + "\\nt") + more)
+            with sending("{looped[0]} {looped[1]} -c:a pcm_s24be -f rtp", f"rtp://{{to}}:5004?localaddr=127.0.0.1"):
+                assert_heard("{tmp_path}/a.sdp")"""
     inside = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$0" -c "$1"'
     subprocess.run(
         ["unshare", "-rn", "sh", "-c", inside, sys.executable, script],
@@ -128,3 +134,14 @@ def test_a_file_that_is_no_description_is_refused(tmp_path):
     (tmp_path / "a.sdp").write_text("hello")
     with pytest.raises(UsageError, match=r"a\.sdp: this is not a session description"):
         make_source(str(tmp_path / "a.sdp"))
+
+
+@pytest.mark.parametrize("target", ["-f flv -listen 1 rtmp://127.0.0.1:{}/live/key", "-f mpegts udp://127.0.0.1:{}"])
+def test_a_picture_that_goes_on_without_its_sound_is_a_failure(target, monkeypatch):
+    monkeypatch.setattr(broadcast, "STALL_S", 2)
+    inputs = "-re -f lavfi -i color=size=32x32 -re -f lavfi -i sine=duration=3"
+    source = make_source((target := target.format(free_port())).split()[-1])
+    with sending(inputs, "-c:a aac -max_interleave_delta 1", target) as sender:
+        capture = wait_until(lambda: (each := Capture(source).finish()).poll() and each)
+        assert capture.error == "what arrives has held no audio for 2 s"
+        assert "rtmp" in target or sender.poll() is None  # an RTMP sender ends when its listener leaves

@@ -108,3 +108,26 @@ def test_24_bits_in_four_bytes(wavs, tmp_path):
     form = np.array([1, 1, 48000, 0, 192000 % 65536, 192000 >> 16, 4, 24], "<u2").tobytes()
     (tmp_path / "a.wav").write_bytes(b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0" + form + b"data\0\0\0\0" + samples)
     assert read_mono(tmp_path / "a.wav", 48000) == approx(SOUNDS[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", [44_100, 32_000])
+@pytest.mark.parametrize("options", ["-c:a aac -b:a 48k", "-c:a aac -b:a 48k -mpegts_flags latm", "-c:a mp2"])
+def test_a_spot_at_another_rate_moves_nothing(rate, options, wavs, tmp_path, caplog):
+    parts = [f"{options} -ar {each} -output_ts_offset {10 + 4 * n}" for n, each in enumerate((48_000, rate, 48_000))]
+    found = starts(heard(transport_stream(tmp_path, *zip(wavs, parts, strict=True))))
+    assert found == approx([0, 4, 8], abs=0.11)  # each encoder adds a frame or two
+    assert "damaged" not in caplog.text
+
+
+def without_audio(link):
+    """Only the pages with the headers, whose granule position is 0."""
+    return b"".join(b"OggS" + page for page in link.split(b"OggS")[1:] if not any(page[2:10]))
+
+
+@pytest.mark.parametrize("codec", ["libopus", "libvorbis", "flac"])
+@pytest.mark.parametrize("empty_at", [0, 1, 2])
+def test_an_ogg_chain_goes_on_after_a_link_without_audio(codec, empty_at, wavs, tmp_path):
+    links = [ffmpeg("-i", wav, f"-c:a {codec} -f ogg -") for wav in wavs]
+    empty = without_audio(links.pop())
+    (path := tmp_path / "a.ogg").write_bytes(b"".join([*links[:empty_at], empty, empty, *links[empty_at:]]))
+    assert starts(heard(path)) == [approx(0, abs=0.03), approx(4, abs=0.03), None]

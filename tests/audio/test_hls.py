@@ -2,6 +2,7 @@ import re
 import subprocess
 import time
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import pytest
 
@@ -9,6 +10,7 @@ from monitor.audio.network import hls
 from monitor.audio.sources import make_source
 from monitor.audio.synth import tune
 from tests.support.capture import Capture, locate
+from tests.support.commands import wait_until
 from tests.support.encoders import encode
 from tests.support.radio import WebServer
 
@@ -174,3 +176,79 @@ def test_a_server_that_counts_from_0_for_each_listener_is_resumed(server, monkey
     server.routes["/live.m3u8"] = window([2, 3, 4], first=0) + b"\n#EXT-X-ENDLIST"
     capture = Capture(source).finish()
     assert (round(capture.poll()), capture.lost_s) == (2, 0)
+
+
+def redirect_to(path):
+    def answer(request):
+        request.send_response(302)
+        request.send_header("Location", path)
+        request.end_headers()
+
+    return answer
+
+
+def test_a_list_that_is_redirected_on_a_reload_has_its_segments_at_the_new_address(server):
+    server.routes["/live.m3u8"] = window([0, 1, 2])
+    with Capture(make_source(server.address("/live.m3u8"))) as capture:
+        capture.hear(2.9)
+        server.routes = {f"/new{path}": content for path, content in server.routes.items()}
+        server.routes |= {"/new/live.m3u8": window([2, 3, 4]), "/live.m3u8": redirect_to("/new/live.m3u8")}
+        capture.hear(4.9)
+    assert (capture.lost_s, place_of(4, capture)) == (0, pytest.approx(4, abs=0.05))
+
+
+def test_a_list_is_reloaded_no_sooner_than_rfc_8216_allows(server):
+    versions, loads = [window([0]), window([0, 1]), window([0, 1]), window([0, 1, 2]), window([1, 2, 3])], []
+
+    def answer(request):
+        loads.append(time.monotonic())
+        request.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + versions[min(len(loads), len(versions)) - 1])
+
+    server.routes["/live.m3u8"] = answer
+    with Capture(make_source(server.address("/live.m3u8"))) as capture:
+        capture.hear(3.9)
+    assert all(
+        later - earlier >= least for (earlier, later), least in zip(pairwise(loads), [1, 1, 0.5, 1], strict=False)
+    )
+
+
+@pytest.mark.parametrize("second_begins_at", [2, 3])
+def test_a_list_for_each_connection_that_is_numbered_afresh_is_resumed(second_begins_at, server, segments):
+    """Both lists number and name their segments from 5. The second may or may not hold the last one that was heard."""
+
+    def open_session(name, first):
+        began = time.monotonic()
+
+        def answer(request):
+            count = min(1 + int(time.monotonic() - began), 3 if name == "a" else 8 - first)
+            request.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + window(range(5, 5 + count)))
+
+        server.routes = {f"/{name}/live{5 + n}.ts": segments[f"/live{first + n}.ts"] for n in range(8 - first)}
+        server.routes |= {f"/{name}/list": answer, "/master": f"#EXTM3U\n#EXT-X-STREAM-INF:\n{name}/list".encode()}
+
+    source = make_source(server.address("/master"))
+    open_session("a", 0)
+    first = Capture(source).hear(2.9)
+    server.routes["/a/list"] = lambda request: request.send_error(410)
+    assert "410" in first.finish().error
+    open_session("b", second_begins_at)
+    with Capture(source) as second:
+        wait_until(lambda: second.error or (second.poll() > 1 and place_of(7, second) is not None))
+    assert (second.error, place_of(2, second)) == (None, None)
+    if second_begins_at == 2:
+        assert (second.lost_s, place_of(3, second)) == (0, pytest.approx(0, abs=0.05))
+
+
+def test_the_next_run_gives_the_same_audio_the_same_dates(server, tmp_path):
+    def first_date(heard_until):
+        source = make_source(server.address("/live.m3u8"))
+        source.bookmark_file, source.heard_until = tmp_path / "bookmark.json", heard_until
+        with Capture(source) as capture:
+            capture.hear(0.9)
+        [chunks] = capture.rings.values()
+        return chunks[-1].dated - capture.poll()
+
+    server.routes["/live.m3u8"] = window([0])
+    began = first_date(None)
+    wait_until(lambda: time.time() > began + 1.3)
+    assert first_date(began + 1) == pytest.approx(began, abs=0.05)

@@ -20,6 +20,7 @@ from monitor.analysis.repeats import Repeats
 from monitor.audio import synth
 from monitor.audio.looks import Look, Lookout
 from monitor.audio.network import hls, playlists
+from monitor.audio.network.bookmark import Bookmark
 from monitor.audio.network.http import Stalled
 from monitor.audio.pcm import AudioError, Block, Hole
 from monitor.audio.ring import Chunk
@@ -114,6 +115,11 @@ class World:
         self.left, self.next_at, self.restart_s = incidents, self.t + self.chance.uniform(12, 25), None
         self.recent = RecentRecords()
         self.set_up()
+
+    @property
+    def slack_s(self):
+        """A list without dates is dated by when its segments are seen, up to a whole reload after they appear."""
+        return EXACT_S + (self.latency_s + self.length_s if self.is_steady_only else 0)
 
     def now(self):
         uptime = self.t * (1 + self.drift)
@@ -228,15 +234,16 @@ class World:
             if start >= reached.get(run - 1, 0) and not is_leftover:  # the rest is a burst of what the last run heard
                 runs.setdefault(run, []).append(self.true_time(START + FIRST_S + error_s) - FIRST_S)
         for errors in runs.values():
-            if (np.ptp(errors) if self.is_steady_only else np.abs(errors).max()) > EXACT_S:
+            # If a list is numbered afresh, nothing tells how much was lost in an outage, so it is dated anew.
+            wander_s = EXACT_S + (self.length_s if self.is_steady_only and self.counts_afresh else 0)
+            if np.abs(errors).max() > self.slack_s or (self.is_steady_only and np.ptp(errors) > wander_s):
                 yield f"dates are off by {min(errors):.2f} to {max(errors):.2f} s"
 
     def _of_records(self, delivered, holes):
         left = list(self.records().values())
-        slack_s = EXACT_S + self.latency_s * self.is_steady_only
         for at_s, name in self.programme.planted.items():
             due = {each.id: self.true_time(epoch(each.started_at)) - each.ref_start - at_s for each in left}
-            own = [each for each in left if each.reference == name and abs(due[each.id]) < slack_s]
+            own = [each for each in left if each.reference == name and abs(due[each.id]) < self.slack_s]
             left = [each for each in left if each not in own]
             heard_s = sum(b - a for a, b in within([(at_s, at_s + SPOT_S)], delivered))
             verdicts = [each.verdict for each in own]
@@ -253,9 +260,8 @@ class World:
     def _of_gaps(self, holes):
         gaps = [each for each in self.events if each.type == "stream.gap"]
         told = [(self.true_time(epoch(each.started_at)), self.true_time(epoch(each.ended_at))) for each in gaps]
-        slack_s = EXACT_S + self.latency_s * self.is_steady_only
         for what, spans in ("false", without(told, holes)), ("omitted", without(holes, told)):
-            yield from (f"{what} gap from {a:.1f} to {b:.1f}" for a, b in spans if b - a > slack_s)
+            yield from (f"{what} gap from {a:.1f} to {b:.1f}" for a, b in spans if b - a > self.slack_s)
 
 
 class Direct(World):
@@ -346,13 +352,16 @@ class Segments(World):
         self.length_s, self.listed = self.chance.choice([2, 4, 6, 10]), self.chance.choice([3, 6, 30])
         self.is_steady_only, self.counts_afresh = self.chance.random() < 0.5, self.chance.random() < 0.3
         self.latency_s, self.stalled = self.chance.uniform(0.2, 2), (0.0, 0.0)
+        self.keeps_bookmark = self.chance.random() < 0.7
         self.calm_s = 6 + 3 * self.length_s
         self.next_at += self.length_s
         if not self.is_steady_only:  # a list with dates is refused by a clock that is hours out
             self.INCIDENTS = tuple(each for each in self.INCIDENTS if each != "step")
 
     def begin(self, since):
-        self.bookmark = hls.Bookmark(lambda text: None, since)
+        latest = since and self.keeps_bookmark and self.bookmark.latest
+        self.bookmark = Bookmark(lambda text: None, since)
+        self.bookmark.latest = latest or None
 
     def stall(self, kind, seconds):
         self.stalled = self.t, self.t + seconds
@@ -387,7 +396,8 @@ class Segments(World):
             began = datetime.fromtimestamp(START + self.window()[0] * self.length_s, UTC)
             lines.append(f"#EXT-X-PROGRAM-DATE-TIME:{began.isoformat()}")
         lines += [f"#EXTINF:{self.length_s},\n{number}" for number in self.window()]
-        return io.BytesIO(("\n".join(lines) if name == "list" else name).encode())
+        body = io.BytesIO(("\n".join(lines) if name == "list" else name).encode())
+        return SimpleNamespace(read=body.read, close=body.close, url=url, age_s=0.0)
 
     def wait(self, seconds):
         super().wait(seconds)

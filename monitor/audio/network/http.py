@@ -14,6 +14,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Callable
 from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote, unquote_to_bytes, urljoin, urlsplit
 
@@ -150,6 +151,14 @@ class Body:
         self.length = response.length
         """As the server states it. A live stream has none."""
         self._response = response
+
+    @property
+    def age_s(self) -> float:
+        """How long ago it was last changed, to about a second, by the server's own clock. 0 if that is not known."""
+        with suppress(TypeError, ValueError):
+            sent, changed = (parsedate_to_datetime(self.headers[name]) for name in ("date", "last-modified"))
+            return max(0.0, (sent - changed).total_seconds())
+        return 0.0
 
     def read_seldom(self, every_s: Callable[[], float]) -> None:
         """Let data gather between reads."""

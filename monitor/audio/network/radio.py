@@ -2,16 +2,19 @@
 
 import zlib
 from contextlib import closing, suppress
+from pathlib import Path
 from threading import Event
 
 from monitor.audio import containers
 from monitor.audio.network import hls, http, playlists
+from monitor.audio.network.bookmark import Bookmark
 from monitor.audio.network.intake import Intake
 from monitor.audio.pcm import AudioError, Lookahead, Readable
 from monitor.audio.source import Begin, Stopped
 from monitor.audio.sources import RELAY
 from monitor.audio.streaming import Warner
 from monitor.audio.tracks import Track, choose
+from monitor.audio.uptime import uptime
 from monitor.errors import UsageError
 
 MAX_ADDRESSES = 20  # tried in one attempt, through all nested playlists
@@ -25,6 +28,8 @@ class RadioSource:
     endless = repeats = is_live = True
     is_local = False
     heard_until: float | None = None
+    bookmark_file: Path | None = None
+    """Where an HLS stream notes its place for the next run."""
     read_every_s = READ_EVERY_S
 
     def __init__(self, url: str, channel: int | None, track: str | None = None) -> None:
@@ -37,7 +42,7 @@ class RadioSource:
             raise UsageError(f"{self.label}: DASH cannot be heard directly; {RELAY}")
         self._url, self._channel, self._track = url, channel, track
         self._warn = Warner(self.name)
-        self._bookmark: hls.Bookmark | None = None
+        self._bookmark: Bookmark | None = None
         self._finished: tuple[int, int] | None = None  # the length and a checksum of a file that was heard whole
         self._hangs = 0  # moves the first choice in a playlist on, or a server that hangs would use up every attempt
 
@@ -45,6 +50,8 @@ class RadioSource:
         """A server that is down now may be up later."""
 
     def capture(self, begin: Begin, stop: Event) -> None:
+        if self._bookmark:
+            stop.wait(max(0.0, self._bookmark.reload_at - uptime()))
         session = http.Session(stop)
         with suppress(Stopped):
             self._play(session, self._url, self._track, Intake(session, begin, stop, self._channel), set())
@@ -79,9 +86,9 @@ class RadioSource:
                 return
             lines = playlists.read_lines(reader)
         if playlists.is_media_playlist(lines):
-            self._bookmark = self._bookmark or hls.Bookmark(self._warn, self.heard_until)
+            self._bookmark = self._bookmark or Bookmark(self._warn, self.heard_until, self.bookmark_file)
             follower = hls.Follower(session, body.url, self._bookmark, hls.segment_decoder(track, self._warn))
-            for item in follower.blocks(lines):
+            for item in follower.blocks(lines, body.age_s):
                 intake.take_dated(item)
         else:
             self._play_first(session, body.url, *playlists.entries(lines, track, self._warn), intake, tried)

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from monitor.audio.network.playlists import Segment
+from monitor.audio.network.playlists import MediaPlaylist, Segment
 from monitor.audio.tracks import Warn
 
 MOST_DATE_ERROR_S = 900.0  # a live list that is further from our clock than this has a wrong one, or a wrong zone
@@ -19,11 +19,13 @@ class SegmentDates:
         """The uptime at which the next sample aired."""
         self._warn = warn
         self._believes_dates = False
+        self._unseen_s = 0.0  # how long a segment may stand in the list before the next reload finds it
         self._next_date: float | None = None
         self._delays: deque[float] = deque(maxlen=SIGHTINGS)
 
-    def judge(self, segments: list[Segment], is_live: bool, now: tuple[float, float]) -> bool:
+    def judge(self, playlist: MediaPlaylist, now: tuple[float, float]) -> bool:
         """Whether a list's dates are to be used. That is decided once for each connection."""
+        segments, is_live, self._unseen_s = playlist.segments, not playlist.ended, playlist.target_s
         dated = segments[-1].dated if segments else None
         error_s = 0.0 if dated is None or not is_live else dated - now[1]
         self._believes_dates = dated is not None and abs(error_s) < MOST_DATE_ERROR_S
@@ -47,7 +49,7 @@ class SegmentDates:
         lost, late_s = (lost_s or 0.0) + hole_s, seen_at - self.next_at - (lost_s or 0.0) - hole_s
         if date is not None and expected is not None:
             lost = max(date - expected, 0.0) if lost_s != 0 or date - expected > LEAST_JUMP_S else hole_s
-        elif lost_s is None or (segment.discontinuous and late_s > LEAST_STALL_S):
+        elif lost_s is None or (segment.discontinuous and late_s > LEAST_STALL_S + self._unseen_s):
             self._delays.clear()
             self.next_at = seen_at
             return max(lost + late_s, 0.0)
@@ -69,9 +71,10 @@ class SegmentDates:
         assert self.next_at is not None
         self._delays.append(late_s)
         least, is_full = min(self._delays), len(self._delays) == SIGHTINGS
-        if is_full and least > LEAST_STALL_S and self._delays[0] - least < LEAST_JUMP_S:
+        if is_full and least > LEAST_STALL_S + self._unseen_s and self._delays[0] - least < LEAST_JUMP_S:
             self._delays.clear()
             return least
         if is_full:
-            self.next_at += min(max(least, -SLEW * seconds), SLEW * seconds)
+            error_s = least if least < 0 else max(least - self._unseen_s, 0.0)
+            self.next_at += min(max(error_s, -SLEW * seconds), SLEW * seconds)
         return 0.0
