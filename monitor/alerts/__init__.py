@@ -1,1 +1,1 @@
-"""Telling people of trouble, by webhook and by e-mail."""
+"""Telling people of trouble: by webhook, by e-mail, and in chat services."""

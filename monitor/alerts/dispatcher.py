@@ -7,14 +7,16 @@ and are copied to the outbox when the disk allows: a full disk is among the thin
 import queue
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 
 from monitor.alerts.alert import Alert
 from monitor.alerts.flaws import flaw_alert, wants
 from monitor.alerts.outbox import DamagedOutbox, Outbox, outbox_path, replace_text
-from monitor.alerts.receivers import Receiver, receivers_of
+from monitor.alerts.receiver import PartlyRefused, Receiver, RetryLater
+from monitor.alerts.receivers import receivers_of, retrying_receivers
 from monitor.alerts.troubles import Troubles
 from monitor.config.alerts import Alerts
 from monitor.config.settings import Config
@@ -25,6 +27,7 @@ from monitor.tables.typed_times import load_zone
 from monitor.text import counted, logger
 
 MAX_WAITING = 2_000  # for each receiver; past it the oldest alerts are dropped
+MAX_TOLD = 10_000
 MAX_UNREAD = 100_000  # events, should the disk hang
 FIRST_RETRY_S, LAST_RETRY_S = 1.0, 300.0
 SAVE_EVERY_S = 30.0  # while there is no news
@@ -51,7 +54,7 @@ class Dispatcher:
         self._changed = threading.Condition(threading.RLock())
         self._closing = threading.Event()
         self._failures: dict[str, str] = {}
-        self._is_saved = True
+        self._is_saved, self._is_closed = True, False
         self._decider = threading.Thread(target=self._decide_on, name="alerts", daemon=True)
         self._senders = [
             threading.Thread(target=self._send_on, args=(each,), name="alerts", daemon=True)
@@ -71,6 +74,16 @@ class Dispatcher:
         with suppress(queue.Full):
             self._unread.put_nowait(event)
 
+    def tell_once(self, alerts: Iterable[Alert]) -> None:
+        """Send those of the alerts whose ids have not been told before, in this run or an earlier one."""
+        with self._changed:
+            if new := [alert for alert in alerts if alert.id not in self._outbox.told]:
+                self._outbox.told = [*self._outbox.told, *(alert.id for alert in new)][-MAX_TOLD:]
+                for alert in new:
+                    self._post(alert)
+                self._save()
+                self._changed.notify_all()
+
     def close(self) -> None:
         deadline = time.monotonic() + LAST_CALL_S
         with suppress(queue.Full):
@@ -81,15 +94,17 @@ class Dispatcher:
             self._changed.notify_all()
         for thread in self._senders:
             thread.join(max(0, deadline - time.monotonic()))
+        self._is_closed = True
 
     def _decide_on(self) -> None:
-        save_at, is_first = 0.0, True
+        save_at = 0.0
         while (event := self._unread.get()) is not None:
             try:
-                events, is_first = [*self._missed(event), event] if is_first else [event], False
+                events = [*self._missed(event), event]
                 with self._changed:
                     alerts = [alert for each in events for alert in self._alerts_of(each)]
-                    self._outbox.seq = event.seq
+                    if event.seq is not None:
+                        self._outbox.seq = event.seq
                     for alert in alerts:
                         self._post(alert)
                     if alerts:
@@ -102,9 +117,9 @@ class Dispatcher:
                 logger.error("no alert could be made of a %s event: %r", event.type, error)
         self._save()
 
-    def _missed(self, first: Event) -> list[Event]:
-        """What was logged after the last run last saved, and before this one's first event."""
-        since, until = self._outbox.seq, first.seq - (first.type != "status")
+    def _missed(self, latest: Event) -> list[Event]:
+        """What was logged before this event but never came here, because a process died or was not running."""
+        since, until = self._outbox.seq, (latest.seq or 0) - (latest.type != "status")
         if since is None or since >= until:
             return []
         since = max(since, until - CATCH_UP)
@@ -121,10 +136,13 @@ class Dispatcher:
 
     def _post(self, alert: Alert) -> None:
         for key, receiver in {each.key: each for each in self._receivers if wants(each.interests, alert)}.items():
-            waiting = self._outbox.waiting[key]
-            waiting.append(alert)
-            if len(waiting) > MAX_WAITING:
-                logger.warning("too many alerts wait for %s; dropped: %s", receiver.label, waiting.pop(0).text)
+            self._queue(key, receiver.label, alert)
+
+    def _queue(self, key: str, label: str, alert: Alert) -> None:
+        waiting = self._outbox.waiting[key]
+        waiting.append(alert)
+        if len(waiting) > MAX_WAITING:
+            logger.warning("too many alerts wait for %s; dropped: %s", label, waiting.pop(0).text)
 
     def _send_on(self, receiver: Receiver) -> None:
         waiting, retry_s = self._outbox.waiting[receiver.key], FIRST_RETRY_S
@@ -133,15 +151,19 @@ class Dispatcher:
                 self._changed.wait_for(lambda: waiting or self._closing.is_set())
                 if not (alerts := waiting[: receiver.at_once]):
                     return
+            retry_keys = []
             try:
                 receiver.send(alerts)
+            except PartlyRefused as refusal:
+                logger.warning("%s", refusal)
+                retry_keys = refusal.retry_keys
             except Exception as error:
                 failure = f"{receiver.label} is failing: {error}"
                 if retry_s == FIRST_RETRY_S:
                     logger.warning("%s; its alerts wait, and are tried again", failure)
                 if retry_s == LAST_RETRY_S:
                     self._failures.setdefault(receiver.key, failure)
-                if self._closing.wait(retry_s):
+                if self._closing.wait(max(retry_s, error.wait_s if isinstance(error, RetryLater) else 0)):
                     return
                 retry_s = min(2 * retry_s, LAST_RETRY_S)
                 continue
@@ -152,10 +174,15 @@ class Dispatcher:
             with self._changed:
                 sent = {alert.id for alert in alerts}
                 waiting[:] = [alert for alert in waiting if alert.id not in sent]
+                for key, alert in product(retry_keys, alerts):
+                    self._queue(key, receiver.label, alert)
+                self._changed.notify_all()
                 self._save()
             self._closing.wait(receiver.rest_s)
 
     def _save(self) -> None:
+        if self._is_closed:  # a sender was still waiting for its answer, and the file may be another's by now
+            return
         with self._changed:
             self._outbox.troubles = list(self._troubles.known.values())
             try:
@@ -170,7 +197,8 @@ class Dispatcher:
 @contextmanager
 def open_alerts(config: Config) -> Iterator[Dispatcher]:
     """Open it before the journal, so that it hears the journal's last events."""
-    dispatcher = Dispatcher(config.alerts, receivers_of(config.alerts, load_zone(config.timezone)), config.log)
+    settings, zone = config.alerts, load_zone(config.timezone)
+    dispatcher = Dispatcher(settings, receivers_of(settings, zone) + retrying_receivers(settings, zone), config.log)
     dispatcher.start()
     try:
         yield dispatcher

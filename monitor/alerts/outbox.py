@@ -23,6 +23,8 @@ class Outbox:
     troubles: list[Trouble] = field(default_factory=list)
     waiting: dict[str, list[Alert]] = field(default_factory=dict)
     """By the receiver's key, oldest first."""
+    told: list[str] = field(default_factory=list)
+    """The ids of the latest alerts that are to be sent only once."""
 
     @classmethod
     def read(cls, path: Path) -> "Outbox":
@@ -32,7 +34,7 @@ class Outbox:
                 raise MonitorError(f"{path}: a newer release wrote it (format {version}); upgrade to use it")
             waiting = {key: [Alert(**each) for each in alerts] for key, alerts in stored["waiting"].items()}
             seq = None if stored["seq"] is None else int(stored["seq"])
-            return cls(seq, [Trouble(**each) for each in stored["troubles"]], waiting)
+            return cls(seq, [Trouble(**each) for each in stored["troubles"]], waiting, list(stored.get("told", ())))
         except (FileNotFoundError, NotADirectoryError):
             return cls()
         except OSError as error:
@@ -43,7 +45,9 @@ class Outbox:
     def to_json(self) -> str:
         waiting = {key: [alert._asdict() for alert in alerts] for key, alerts in self.waiting.items()}
         troubles = list(map(asdict, self.troubles))
-        return json.dumps({"format": FORMAT, "seq": self.seq, "troubles": troubles, "waiting": waiting})
+        return json.dumps(
+            {"format": FORMAT, "seq": self.seq, "troubles": troubles, "waiting": waiting, "told": self.told}
+        )
 
 
 def outbox_path(log: Path) -> Path:

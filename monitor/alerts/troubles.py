@@ -16,6 +16,8 @@ from monitor.events.times import epoch, iso
 
 RELAPSE_S = 3600.0
 LONGEST_STEP_S = 5.0  # a longer wait between two statuses is a restart or a step of the clock, and proves nothing
+# An alarm stays the same when its counts change. Digits in a name, as in order-2.csv, make it another.
+_COUNT = re.compile(r"(?<![^\s(])\d[\d.,]*(?![^\s):;])")
 
 Key = tuple[str, str]  # the kind, and the stream or the alarm
 
@@ -90,7 +92,7 @@ def _conditions(status: Event) -> Iterator[tuple[Key, str | None]]:
         yield ("down", name), {"down": down, "up": ""}.get(state)
         yield ("silent", name), None if state != "up" else f"{name} is silent" if stream.get("silent") else ""
     for alarm in filter(None, [status.get("alarm"), *status.get("alarms", ())]):
-        yield ("alarm", re.sub(r"\d[\d.,]*", "#", alarm)), f"Alarm: {alarm}"  # its counts change, and it is the same
+        yield ("alarm", _COUNT.sub("#", alarm)), f"Alarm: {alarm}"
 
 
 def _relief(trouble: Trouble, is_watched: bool) -> str:

@@ -21,6 +21,7 @@ class LiveArchiver:
     def __init__(self, settings: Archive) -> None:
         self.alarm: str | None = None
         self._folder, self._pruner = settings.folder, Pruner(settings)
+        self._settings = settings
         self._writer = ArchiveWriter(settings, self._pruner)
         self._waiting: list[DatedAudio] = []
         self._waiting_bytes = 0
@@ -34,6 +35,10 @@ class LiveArchiver:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join(STOP_WITHIN_S)
+
+    def notice(self, stations: int) -> str | None:
+        """Says how long audio will really be kept, if that is less than the config asks for."""
+        return self._pruner.outlook.notice(self._settings, stations)
 
     def save(self, audio: Iterable[DatedAudio]) -> None:
         for heard in audio:

@@ -2,11 +2,14 @@
 
 import math
 import os
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
 
+from monitor.analysis.tap import RATE
 from monitor.archive import reels
+from monitor.archive.outlook import USUAL_BYTES_A_SECOND, Outlook
 from monitor.config.settings import Archive
 from monitor.text import logger
 
@@ -14,10 +17,12 @@ from monitor.text import logger
 SLACK = 0.03
 LONGEST_PAUSE_S = 3600.0
 LEFTOVER_S = 600.0  # no write takes so long: a draft or a lone index of this age is from a crash
+SAMPLED_FILES, LEAST_SAMPLE_S = 100, 600.0  # the latest files show how much room a second takes
 
 
 class Pruner:
     def __init__(self, settings: Archive) -> None:
+        self.outlook = Outlook()
         self._folder, self._kept_s = settings.folder, settings.days * 86_400
         self._most_bytes = (settings.megabytes or math.inf) * 1e6
         self._room = SLACK * self._most_bytes
@@ -49,6 +54,18 @@ class Pruner:
                         self._warn(now - modified)
         self._room = SLACK * self._most_bytes
         self._due = time.monotonic() + min(SLACK * self._kept_s, LONGEST_PAUSE_S)
+        self.outlook = self._measure(stored[-SAMPLED_FILES:], total)
+
+    def _measure(self, latest: list[tuple[float, str, int]], total_bytes: int) -> Outlook:
+        sampled_bytes, sampled_s, free_bytes = 0, 0.0, math.inf
+        for _, path, size in latest:
+            with suppress(OSError, ValueError):  # it has just been deleted; its name only looks like a time
+                sampled_s += reels.open_reel(Path(path), "").samples / RATE
+                sampled_bytes += size
+        with suppress(OSError, StopIteration):
+            free_bytes = shutil.disk_usage(next(filter(Path.exists, [self._folder, *self._folder.parents]))).free
+        rate = sampled_bytes / sampled_s if sampled_s >= LEAST_SAMPLE_S else USUAL_BYTES_A_SECOND
+        return Outlook(rate, total_bytes + free_bytes)
 
     def _survey(self) -> list[tuple[float, str, int]]:
         """When each reel was last written, its path, and its size with its index. Deletes leftovers."""

@@ -15,6 +15,7 @@ import numpy as np
 from monitor.analysis.tap import RATE, DatedAudio
 from monitor.archive import reel_index, reels
 from monitor.archive.flac import HEADER_BYTES, FlacEncoder, FlacHeader
+from monitor.archive.outlook import USUAL_BYTES_A_SECOND
 from monitor.archive.pruning import Pruner
 from monitor.config.settings import Archive
 
@@ -25,7 +26,6 @@ IDLE_S = 30.0  # a stream that was lost with its worker never says that it has e
 # Reels go whole when they are too old or too many, so each must be a small part of either limit.
 REELS_AT_LEAST = 40
 SHORTEST_LIMIT_S = 4
-USUAL_BYTES_A_SECOND = 9000
 
 # The log may be on the same disk, and matters more.
 SPARE_BYTES, SPARE_SHARE = 200e6, 0.05

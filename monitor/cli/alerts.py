@@ -1,4 +1,4 @@
-"""Show the troubles that `listen` has told of and the alerts that wait to be sent, or send each receiver a test."""
+"""Show the troubles that have been told of and the alerts that wait to be sent, or send each receiver a test."""
 
 import argparse
 import time
@@ -11,7 +11,7 @@ from monitor.events.times import iso
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
-    from monitor.alerts.receivers import Receiver
+    from monitor.alerts.receiver import Receiver
 
 EXAMPLES = """
 monitor alerts --test
@@ -26,19 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from monitor.alerts.outbox import Outbox, outbox_path
-    from monitor.alerts.receivers import receivers_of
+    from monitor.alerts.receivers import receivers_of, retrying_receivers
     from monitor.tables.typed_times import load_zone
 
     config = config_from(args)
-    if not (receivers := receivers_of(config.alerts, load_zone(config.timezone))):
-        raise UsageError("the config names nobody to alert; add [[alerts.webhooks]] or [[alerts.emails]]")
+    if not (receivers := receivers_of(config.alerts, zone := load_zone(config.timezone))):
+        raise UsageError(
+            "the config names nobody to alert; add [[alerts.webhooks]], [[alerts.emails]] or [[alerts.apprise]]"
+        )
     if args.test:
         return max(map(_test, receivers))
     outbox = Outbox.read(outbox_path(config.log))
     for trouble in outbox.troubles:
         if trouble.state == "began":
             print_line(f"Since {iso(trouble.since)}: {trouble.detail}")
-    for receiver in receivers:
+    retrying = [each for each in retrying_receivers(config.alerts, zone) if outbox.waiting.get(each.key)]
+    for receiver in receivers + retrying:
         print_line(f"{counted(len(outbox.waiting.get(receiver.key, ())), 'alert')} waiting for {receiver.label}.")
     return 0
 

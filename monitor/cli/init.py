@@ -18,16 +18,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="FOLDER", help="default: this one")
 
 
+def set_up(folder: Path) -> bool:
+    """Gives whether the config was written."""
+    make_folder(folder / Config.refs)
+    if is_new := not (folder / DEFAULT_FILE).exists():
+        (folder / DEFAULT_FILE).write_bytes(TEMPLATE.read_bytes())
+    return is_new
+
+
 def run(args: argparse.Namespace) -> int:
     config, refs = args.folder / DEFAULT_FILE, args.folder / Config.refs
-    make_folder(refs)
-    if config.exists():
-        print_line(f"Kept {config}, which was there already.")
-    else:
-        config.write_bytes(TEMPLATE.read_bytes())
-        print_line(f"Wrote {config}.")
+    print_line(f"Wrote {config}." if set_up(args.folder) else f"Kept {config}, which was there already.")
     there = "" if args.folder == Path() else f" in {args.folder}"
-    print_line(
-        f"Put your spots, jingles and songs in {refs}/, then run `monitor listen` or `monitor replay FILE`{there}."
-    )
+    print_line(f"Put your spots, jingles and songs in {refs}/, then run `monitor run` or `monitor replay FILE`{there}.")
     return 0

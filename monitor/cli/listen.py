@@ -4,8 +4,6 @@ A source is device:NAME, a URL, an .sdp file, or - for standard input. With none
 [[streams]], or else the default sound input. SIGHUP reads the config's streams again."""
 
 import argparse
-import gc
-import resource
 import signal
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -64,6 +62,7 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
     from monitor.cluster.connection import check_address, connected
     from monitor.config.open_journal import claim_log
     from monitor.live.feeds import make_feeds
+    from monitor.live.tuning import allow_many_files, collect_garbage_as_usual
 
     config = config_from(args)
     if args.cluster is not None:
@@ -71,8 +70,7 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
     feeds = make_feeds(_streams(args, config), args.raw)
     if args.raw and all(feed.source.is_live for feed in feeds):
         raise UsageError("--raw describes standard input; name it as the source: -")
-    with suppress(ValueError, OSError):  # each stream holds a socket, and a file of the archive
-        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    allow_many_files()
 
     with ExitStack() as stack:
         claim = stack.enter_context(claim_log(config))  # a second monitor must change nothing
@@ -88,7 +86,7 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
             runner = ClusterRunner(config, watcher.references)
         show = stack.enter_context(show_events(config, args.json))
         service = stack.enter_context(open_service(config, watcher, [show], runner, claim))
-        _collect_garbage_as_usual()
+        collect_garbage_as_usual()
         signals.is_listening = True
         service.follow(feeds)
         while not (signals.stop or service.is_over):
@@ -98,15 +96,13 @@ def _listen(args: argparse.Namespace, signals: _Signals) -> None:
             service.turn()
 
 
-def _collect_garbage_as_usual() -> None:
-    """Start-up runs with the collector held back. Over months that would let finished airings pile up."""
-    gc.freeze()  # what start-up made is never searched again, which keeps the pauses short
-    gc.set_threshold(700)
-
-
 def _streams(args: argparse.Namespace, config: Config) -> list[StreamSettings]:
     streams = [StreamSettings(source) for source in args.sources] or list(config.streams) or [StreamSettings("device:")]
-    streams = [replace(stream, track=args.track or stream.track) for stream in streams]
+    if all(stream.folder for stream in streams):
+        raise UsageError("a folder is not a live source; list it under [[streams]] in the config, for `monitor run`")
+    if folders := [stream.name or stream.source for stream in streams if stream.folder]:
+        logger.warning("leaving out %s: only `monitor run` watches folders", ", ".join(folders))
+    streams = [replace(stream, track=args.track or stream.track) for stream in streams if not stream.folder]
     if args.stream is None:
         return streams
     if len(streams) > 1:
@@ -118,23 +114,11 @@ def _watch_references(config: Config, named: bool) -> "Watcher":
     """Bring the index up to date. If its folder is away, it serves as it stands."""
     from monitor.cli.index import current_library, update_index
     from monitor.library.references import references_folder
-    from monitor.live.watcher import Watcher
+    from monitor.live.watcher import watch_references
 
     if named:
         current_library(config, named)  # a mistyped --index must not become a new one
-    folder = references_folder(config, named)
-    try:
-        changes = update_index(config, folder)
-        watcher = Watcher(config, folder, told={*changes.warnings, *changes.errors})
-    except MonitorError as error:
-        try:
-            watcher = Watcher(config, folder, told={str(error)})
-        except MonitorError:
-            raise error from None
-        logger.warning("%s; using the index as it stands", error)
-    if not watcher.references.library:
-        logger.warning("%s holds no references yet; files put there take effect within seconds", folder)
-    return watcher
+    return watch_references(config, references_folder(config, named), update_index)
 
 
 def _reload(args: argparse.Namespace, running: Config, service: "Service") -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from importlib.util import find_spec
 
 from monitor.cli.flags import add_flags, config_from
-from monitor.config.settings import check_flag
+from monitor.config.settings import Config, check_flag
 from monitor.config.web import Web
 from monitor.errors import MonitorError
 from monitor.text import logger
@@ -20,22 +20,30 @@ monitor serve --address 0.0.0.0:8556
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--address", metavar="HOST:PORT", help="where to listen (default: 127.0.0.1:8556)")
+    add_address_flag(parser)
     add_flags(parser, "config", "index", "log", "timezone")
     add_flags(parser, "publish", help="where the monitor publishes (default: the config's)")
 
 
 def run(args: argparse.Namespace) -> int:
-    config = config_from(args)
-    if args.address is not None:
-        check_flag(Web, "address", args.address)
-        config = replace(config, web=replace(config.web, address=args.address))
+    config = with_address(config_from(args), args.address)
     require_extra()
     from monitor.web.server import serve
 
     flags = {name: getattr(args, name) for name in ("config", "index", "log")}
     serve(config, flags, lambda url: logger.info("the console is at %s", url))
     return 0
+
+
+def add_address_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--address", metavar="HOST:PORT", help="where the console listens (default: 127.0.0.1:8556)")
+
+
+def with_address(config: Config, address: str | None) -> Config:
+    if address is None:
+        return config
+    check_flag(Web, "address", address)
+    return replace(config, web=replace(config.web, address=address))
 
 
 def require_extra() -> None:

@@ -9,7 +9,7 @@ from monitor.config.limits import between, checked
 from monitor.config.web import split_address
 from monitor.errors import UsageError
 
-KINDS = ("down", "silent", "alarm", "altered", "partial")
+KINDS = ("down", "silent", "alarm", "altered", "partial", "short")
 _MAILBOX = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9.-]+")
 
 
@@ -38,6 +38,12 @@ def _check_url(url: str) -> None:
         is_usable = False
     if not (is_usable and url.isascii() and " " not in url):
         raise UsageError("must be an http:// or https:// URL, with no spaces or accents")
+
+
+def _check_apprise_url(url: str) -> None:
+    """Loading Apprise would slow every command, so the rest of the URL is checked when it is first used."""
+    if not re.match(r"[a-z0-9]+://.", url, re.IGNORECASE):
+        raise UsageError("must be one of Apprise's URLs, as in slack://TOKEN/TOKEN/TOKEN")
 
 
 def _check_mailboxes(*addresses: str) -> None:
@@ -83,6 +89,13 @@ class Email(Interests):
 
 
 @dataclass(frozen=True)
+class Apprise(Interests):
+    """Slack, Teams or any other service for which the Apprise library has a URL."""
+
+    url: str = field(metadata={"check": _check_apprise_url}, repr=False)
+
+
+@dataclass(frozen=True)
 class Alerts:
     after: float = between(30, 0, 86_400)
     """Seconds of trouble, in all, before anyone is told."""
@@ -90,3 +103,8 @@ class Alerts:
     """Seconds without it, on end, before it is over."""
     webhooks: tuple[Webhook, ...] = ()
     emails: tuple[Email, ...] = ()
+    apprise: tuple[Apprise, ...] = ()
+
+    @property
+    def has_receivers(self) -> bool:
+        return bool(self.webhooks or self.emails or self.apprise)

@@ -18,6 +18,7 @@ from monitor.fingerprints.registry import METHODS
 from monitor.text import suggestion
 
 DEFAULT_FILE = Path("config.toml")
+FOLDER = "folder:"  # how the source of a watched folder begins
 _NOT_A_PATH = re.compile(r"-$|\s*\w\w+:")  # standard input, a device or a URL
 
 
@@ -56,6 +57,17 @@ class StreamSettings:
     """A number, a language or a programme, as `--track` takes it. None is the main track."""
     priority: int = between(0, -1_000, 1_000)
     """When the machine cannot keep up, the streams with the lowest are dropped first."""
+    name_time: str | None = None
+    """For a watched folder: how its files' names give their start, as in `%Y%m%d-%H%M`."""
+    settle: float = between(10, 0, 86_400)
+    """For a watched folder: the seconds for which a file must stay unchanged to count as finished."""
+    overdue: float = between(900, 0, 31 * 86_400)
+    """For a watched folder: the seconds by which a file may be late before anyone is told. 0 is never."""
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder of logger files, if this is a watched folder and not a live source."""
+        return Path(self.source[len(FOLDER) :].strip()) if self.source.lower().startswith(FOLDER) else None
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,16 @@ class Archive:
     """How long audio is kept, from when it was stored."""
     megabytes: float | None = between(None, 1, 1_000_000_000)
     """None is no limit."""
+
+
+@dataclass(frozen=True)
+class Backup:
+    folder: Path = Path("backups")
+    hours: float = between(24, 0.001, 8_784)
+    """The time between two backups."""
+    keep: int = between(7, 1, 10_000)
+    archive: bool = False
+    """Whether they hold the archive's audio too."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +140,8 @@ class Config:
     reports: Reports = field(default_factory=Reports)
     web: Web = field(default_factory=Web)
     alerts: Alerts = field(default_factory=Alerts)
+    backup: Backup | None = None
+    """None is off. With the section, `monitor run` makes backups on a schedule."""
     metrics: Metrics = Metrics()
     security: Security = Security()
 
@@ -132,6 +156,7 @@ def load_config(path: Path | None = None) -> Config:
     try:
         config = _anchor(_section(Config, read_toml(path), ""), path.parent)
         _check_names(config.streams)
+        _check_folders(config.streams)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     return config
@@ -232,6 +257,9 @@ def _anchor(value: Any, folder: Path) -> Any:
     """The same settings with every path, defaults too, taken from the config's folder."""
     if isinstance(value, Path):
         return Path(_anchored(value, folder))
+    if isinstance(value, StreamSettings) and value.folder:
+        path = _anchored(value.folder, folder)
+        return replace(value, source=FOLDER + path, name=value.name or os.path.basename(os.path.abspath(path)))
     if isinstance(value, StreamSettings):
         return value if _NOT_A_PATH.match(value.source) else replace(value, source=_anchored(value.source, folder))
     if isinstance(value, str) and value.startswith("ipc://") and not value.startswith("ipc://@"):  # @ is no file
@@ -251,3 +279,13 @@ def _check_names(streams: tuple[StreamSettings, ...]) -> None:
     for name, count in Counter(stream.name for stream in streams if stream.name).items():
         if count > 1:
             raise UsageError(f"{count} streams are named {name!r}; each needs a name of its own")
+
+
+def _check_folders(streams: tuple[StreamSettings, ...]) -> None:
+    for number, stream in enumerate(streams, 1):
+        if stream.folder and not stream.name_time:
+            raise UsageError(f'streams[{number}].name_time is missing; a folder needs one, as in "%Y%m%d-%H%M"')
+        if stream.folder and stream.channel:
+            raise UsageError(f"streams[{number}].channel cannot be used with a folder, whose channels are mixed")
+        if stream.name_time and not stream.folder:
+            raise UsageError(f"streams[{number}].name_time is only for a source that begins with {FOLDER}")

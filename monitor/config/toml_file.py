@@ -11,7 +11,8 @@ from monitor.errors import UsageError
 MAX_BYTES = 4_000_000  # room for some 30,000 streams
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
+    """The file's text, whatever its encoding and line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -19,7 +20,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(error.strerror) from None
     if len(data) > MAX_BYTES:
         raise UsageError(f"larger than the limit of {MAX_BYTES // 1_000_000} MB for a config")
-    text = re.sub("\r+\n|\r", "\n", _decode(data))
+    return re.sub("\r+\n|\r", "\n", _decode(data))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -44,10 +44,12 @@ class _Unready:
             stop.wait()  # a file has appeared, and has been heard
 
 
-def make_feeds(streams: Sequence[StreamSettings], raw: str | None = None, running: Iterable[Feed] = ()) -> list[Feed]:
+def make_feeds(
+    streams: Sequence[StreamSettings], raw: str | None = None, running: Iterable[Feed] = (), *, need_one: bool = True
+) -> list[Feed]:
     """Check each stream's source, and name it. Feeds that are already `running` are kept as they are.
 
-    A source that fails its check is an error only if all do. Otherwise its stream is down, with that reason.
+    The stream of a source that fails its check is down, with that reason. With `need_one`, it is an error if all fail.
     """
     known = {feed.settings: feed for feed in running}
     feeds: dict[str, Feed] = {}
@@ -62,7 +64,7 @@ def make_feeds(streams: Sequence[StreamSettings], raw: str | None = None, runnin
         if (name := stream.name or source.name) in feeds:
             raise UsageError(f"two streams would be named {name!r}; give each a name of its own in the config")
         feeds[name] = Feed(name, source, settings, stream.priority)
-    if failures and len(failures) == len(streams):
+    if need_one and failures and len(failures) == len(streams):
         raise failures[0]
     return list(feeds.values())
 

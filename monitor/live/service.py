@@ -1,7 +1,7 @@
 """The loop of a live monitor: it keeps the wanted streams running, and puts what they report on record."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
@@ -56,6 +56,9 @@ class Service:
     def __init__(self, journal: Journal, runner: StreamRunner, watcher: Watcher, extras: Extras) -> None:
         self.feeds: dict[str, Feed] = {}
         """Those that are wanted."""
+        self.other_alarms: Sequence[str] = ()
+        self.other_streams: Sequence[Status] = ()
+        """What `status` is to say of work that goes on in other processes, such as watched folders."""
         self._journal, self._runner, self._watcher, self._extras = journal, runner, watcher, extras
         self._references = watcher.references
         self._running: dict[str, Feed] = {}
@@ -185,10 +188,13 @@ class Service:
 
     def _announce(self) -> None:
         alarms = [each.alarm for each in (self._watcher, self._overload, *self._extras) if each]
+        statuses = [*(self._statuses[name] for name in self.feeds), *self.other_streams]
+        archiver = self._extras.archiver
         self._journal.announce(
             references=len(self._references.library),
-            alarms=list(dict.fromkeys(filter(None, alarms + self._runner.alarms()))),
-            streams=[self._statuses[name]._asdict() for name in self.feeds],
+            alarms=list(dict.fromkeys(filter(None, [*alarms, *self._runner.alarms(), *self.other_alarms]))),
+            notices=list(filter(None, [archiver and archiver.notice(len(statuses))])),
+            streams=[status._asdict() for status in statuses],
         )
 
 
@@ -207,7 +213,7 @@ def open_service(
             from monitor.live.metrics import serve_metrics
 
             listeners.insert(0, enter(serve_metrics(config.metrics.address)))
-        alerts = enter(open_alerts(config)) if config.alerts.webhooks or config.alerts.emails else None
+        alerts = enter(open_alerts(config)) if config.alerts.has_receivers else None
         journal = enter(open_journal(config, [alerts.take, *listeners] if alerts else listeners, claim=claim))
         alarmed = (cast(Alarmed, each) for each in listeners if hasattr(each, "alarm"))
         extras = Extras(

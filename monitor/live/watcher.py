@@ -2,18 +2,20 @@
 
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
 from monitor.analysis.analysis import References
 from monitor.config.settings import Config
+from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.library import checked
 from monitor.library.catalogue import catalogue_stamp
 from monitor.library.library import Library
 from monitor.library.manifest import FILENAME
 from monitor.library.references import describer, open_library
-from monitor.library.sync import sync
+from monitor.library.sync import Changes, sync
 from monitor.text import logger
 
 LEAST_PAUSE_S, MOST_PAUSE_S = 0.75, 2.0
@@ -77,6 +79,22 @@ class Watcher:
     def _open(self) -> References:
         library = open_library(self._config)
         return References(library, describer(library))
+
+
+def watch_references(config: Config, folder: Path, update: Callable[[Config, Path], Changes]) -> Watcher:
+    """Bring the index up to date with `update`, which reports any problems. If that fails, it serves as it stands."""
+    try:
+        changes = update(config, folder)
+        watcher = Watcher(config, folder, told={*changes.warnings, *changes.errors})
+    except MonitorError as error:
+        try:
+            watcher = Watcher(config, folder, told={str(error)})
+        except MonitorError:
+            raise error from None
+        logger.warning("%s; using the index as it stands", error)
+    if not watcher.references.library:
+        logger.warning("%s holds no references yet; files put there take effect within seconds", folder)
+    return watcher
 
 
 def differences(old: Library, new: Library) -> list[Event]:

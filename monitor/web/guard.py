@@ -23,7 +23,7 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d{1,5})?", re.ASCII)
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?", re.ASCII)
 
 
 class Guard:
@@ -42,7 +42,7 @@ class Guard:
         try:
             self._check_sender(scope, headers)
             self._check_host(headers)
-            _check_page(scope, headers)
+            self._check_page(scope, headers)
             receive = self._limited(scope, headers, receive)
         except Refusal as refusal:
             await JSONResponse({"error": str(refusal)}, refusal.status)(scope, receive, send_with_headers)
@@ -62,10 +62,31 @@ class Guard:
 
     def _check_host(self, headers: Headers) -> None:
         """Another site can point a name of its own at this machine, but it cannot pass as a bare address."""
-        found = _HOST.fullmatch(headers.get("host", "").lower())
-        host = (found[1] or found[2]) if found else ""
+        host, _ = _split_host(headers.get("host", "").lower())
         if host.removesuffix(".") not in self._names and not _is_address(host):
             raise Refusal(403, f"this console is not known as {host[:100]!r}; if it should be, list that in web.hosts")
+
+    def _check_page(self, scope: Scope, headers: Headers) -> None:
+        """Another site may link to the console's page, and do no more. Programs send neither of these headers."""
+        is_link = (scope["method"], scope["path"], headers.get("sec-fetch-dest")) == ("GET", "/", "document")
+        is_ours = headers.get("sec-fetch-site", "none") in ("none", "same-origin")
+        if not (is_ours or is_link) or ("origin" in headers and not self._is_own_origin(scope, headers)):
+            raise Refusal(403, "this came from another site's page")
+
+    def _is_own_origin(self, scope: Scope, headers: Headers) -> bool:
+        """A proxy may put the console's own address in `Host`, or leave out the port that the browser used."""
+        origin, host = headers["origin"].lower(), headers["host"].lower()
+        if origin == f"{scope['scheme']}://{host}".removesuffix(":443" if scope["scheme"] == "https" else ":80"):
+            return True
+        if not (self._proxy and origin.startswith("https://")):
+            return False
+        if headers.get("sec-fetch-site") == "same-origin":  # the browser's own word, which no page can forge
+            return True
+        page_name, _ = _split_host(origin.removeprefix("https://"))
+        name, port = _split_host(host)
+        if port == str(split_address(self._settings.address)[1]):
+            return page_name in self._names
+        return port is None and page_name == name
 
     def _limited(self, scope: Scope, headers: Headers, receive: Receive) -> Receive:
         megabytes, is_file = self._settings.upload_megabytes, scope["method"] == "PUT"
@@ -85,13 +106,10 @@ class Guard:
         return counting
 
 
-def _check_page(scope: Scope, headers: Headers) -> None:
-    """Another site may link to the console's page, and do no more. Programs send neither of these headers."""
-    own = f"{scope['scheme']}://{headers['host']}".lower().removesuffix(":443" if scope["scheme"] == "https" else ":80")
-    is_link = (scope["method"], scope["path"], headers.get("sec-fetch-dest")) == ("GET", "/", "document")
-    is_ours = headers.get("sec-fetch-site", "none") in ("none", "same-origin")
-    if headers.get("origin", own).lower() != own or not (is_ours or is_link):
-        raise Refusal(403, "this came from another site's page")
+def _split_host(text: str) -> tuple[str, str | None]:
+    """The name or address, and the port. The name is empty if the text is malformed."""
+    found = _HOST.fullmatch(text)
+    return (found[1] or found[2], found[3]) if found else ("", None)
 
 
 def _is_address(host: str) -> bool:

@@ -24,8 +24,16 @@ CONNECTIONS = 500
 LAST_CALL_S = 3
 
 
-def serve(config: Config, flags: Mapping[str, object], on_ready: Callable[[str], None]) -> None:
-    """Run until Ctrl-C or SIGTERM. `flags` go to the commands that it starts, and `on_ready` gets the URL."""
+def serve(
+    config: Config,
+    flags: Mapping[str, object],
+    on_ready: Callable[[str], None],
+    on_tick: Callable[[], None] = lambda: None,
+) -> None:
+    """Run until Ctrl-C or SIGTERM. `flags` go to the commands that it starts, and `on_ready` gets the URL.
+
+    `on_tick` is called several times a second for as long as the server can take requests.
+    """
     web = config.web
     check_safety(web)
     with closing(_bind(web.address)) as listener, closing(Console(config, flags)) as console:
@@ -34,6 +42,10 @@ def serve(config: Config, flags: Mapping[str, object], on_ready: Callable[[str],
             def handle_exit(self, sig: int, frame: FrameType | None) -> None:
                 console.close()  # ends the streams of events, which would otherwise be waited for
                 super().handle_exit(sig, frame)
+
+            async def on_tick(self, counter: int) -> bool:
+                on_tick()
+                return await super().on_tick(counter)
 
         settings = uvicorn.Config(
             make_app(console),

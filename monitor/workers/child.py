@@ -61,6 +61,16 @@ class Parent:
         """
         self._allowed_s = within_s
 
+    def terminate_on_stop(self) -> None:
+        """Turn the request to stop into SIGTERM, for work that handles that signal itself."""
+
+        def wait_and_terminate() -> None:
+            self.stop.wait()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        threading.Thread(target=wait_and_terminate, daemon=True).start()
+
     def _write_on(self) -> None:
         while True:
             try:

@@ -1,10 +1,7 @@
 """Running one of the `monitor` commands as a worker."""
 
-import os
 import runpy
-import signal
 import sys
-import threading
 from typing import Any
 
 from monitor.workers.child import Parent
@@ -19,12 +16,7 @@ def start_command(*arguments: str, **options: Any) -> Worker:
 
 
 def _run(parent: Parent, arguments: tuple[str, ...]) -> int:
-    def terminate_when_asked() -> None:
-        parent.stop.wait()
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=terminate_when_asked, daemon=True).start()
+    parent.terminate_on_stop()
     sys.argv[1:] = arguments
     try:
         runpy.run_module("monitor", run_name="__main__")

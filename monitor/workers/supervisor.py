@@ -111,7 +111,7 @@ class Supervisor:
         try:
             self._worker = worker = self._start()
         except OSError as error:
-            return WorkerEnded(1, f"no process could be started: {error.strerror}", is_lost=False)
+            return WorkerEnded(1, f"no process could be started: {error.strerror}")
         try:
             while True:
                 if self._is_stopping or self._is_restarting:

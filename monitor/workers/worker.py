@@ -24,13 +24,15 @@ REAP_WITHIN_S = 2.0  # a process that waits on a dead share may outlast even SIG
 class WorkerEnded(Exception):
     """The worker has ended, and all its messages have been received."""
 
-    def __init__(self, status: int, failure: str | None, *, is_lost: bool) -> None:
+    def __init__(self, status: int, failure: str | None, *, is_lost: bool = False, error: str | None = None) -> None:
         super().__init__(failure or "it ended")
         self.status = status
         self.failure = failure
         """Why, as in "it stopped responding". None if its function returned normally."""
         self.is_lost = is_lost
         """Whether it was killed or hung. Unlike an error that it reported, that need not happen again."""
+        self.error = error
+        """What its function raised, if it did."""
 
 
 class Worker:
@@ -166,4 +168,4 @@ def _ending(status: int | None, error: str | None, is_hung: bool) -> WorkerEnded
         return WorkerEnded(status, "it was killed, perhaps because memory ran out", is_lost=True)
     if status < 0:
         return WorkerEnded(status, f"it died of signal {-status} ({signal.strsignal(-status)})", is_lost=True)
-    return WorkerEnded(status, error or (f"it ended with status {status}" if status else None), is_lost=False)
+    return WorkerEnded(status, error or (f"it ended with status {status}" if status else None), error=error)

@@ -7,6 +7,7 @@ import pytest
 
 from monitor.audio import synth
 from monitor.audio.files import read_mono
+from monitor.events.times import epoch
 from tests.support.cluster import add_node, kill_node, ray_cluster
 from tests.support.commands import json_lines, monitor, running
 from tests.support.live import RATE, SPOTS, Site, broadcast, select
@@ -91,17 +92,25 @@ def test_live_streams_survive_a_killed_node(cluster, site):
         site.configure('[evidence]\nfolder = "clips"', a=station.url, b=station.url)
         with site.listening("--cluster", cluster.address) as listen:
             listen.wait_for("airing.started", count=2, reference="song")
+            station.burst_s = 0  # or a quick return would leave no gap
             kill_node(cluster)
-            lost = listen.wait_for("stream.down")["stream"]
-            back = listen.wait_for("stream.up", count=2, stream=lost)
+            lost = (down := listen.wait_for("stream.down"))["stream"]
+            gap = listen.wait_for("stream.gap", stream=lost)
             site.add_reference("late")
             for name in "ab":
                 listen.wait_for("airing.ended", stream=name, reference="late")
             listen.stop()
 
     assert listen.events == site.logged()
-    assert len(listen.find("stream.down")) == 1
+    assert len(listen.find("stream.down")) == len(listen.find("stream.gap")) == 1
     for name in "ab":
         [ident], [song] = (listen.find("airing.ended", stream=name, reference=each) for each in ("ident", "song"))
-        assert (song["interrupted"] and song["seq"] < back["seq"]) == (name == lost)
+        assert (song["interrupted"] and song["seq"] < gap["seq"]) == (name == lost)
+        if name == lost:
+            # The gap must begin where the hearing ended. How soon Ray notices a dead node, and so how long the gap
+            # lasts, depends on how busy the machine is, and has no bound here.
+            assert epoch(gap["started_at"]) == pytest.approx(
+                epoch(song["started_at"]) + song["end"] - song["start"], abs=1
+            )
+            assert epoch(gap["started_at"]) < epoch(down["time"]) < epoch(gap["ended_at"]) + 1
         assert len(read_mono(site.folder / "clips" / ident["clip"], RATE)) > 5 * RATE

@@ -53,6 +53,9 @@ def test_a_config_saved_on_windows_reads_the_same(load, tmp_path, mark, encoding
         ("[[streams]]\nname = 'a'", "streams[1].source is missing"),
         ("[[streams]]\nsource = '-'\nchannel = 0", "streams[1].channel: must be from 1"),
         ("[[streams]]\nname = 'a'\nsource = '-'\n" * 2, "2 streams are named 'a'"),
+        ("[[streams]]\nsource = 'folder:a'", "streams[1].name_time is missing"),
+        ("[[streams]]\nsource = 'a'\nname_time = '%Y%j'", "only for a source that begins with folder:"),
+        ("[[streams]]\nsource = 'folder:x/a'\nname_time = '%Y%j'\n" * 2, "2 streams are named 'a'"),
         ("publish = 'localhost:5556'", "write it as in tcp://"),
         ("timezone = 'Europe/Pariss'", "Europe/Paris'"),
         ("[metrics]\naddress = '9556'", "as in 127.0.0.1:9556"),
@@ -92,7 +95,7 @@ def test_only_a_named_config_must_exist(tmp_path, monkeypatch):
 def test_the_template_holds_the_defaults_and_a_small_archive_and_its_comments_are_valid(load):
     text = TEMPLATE.read_text()
     assert load(text) == load("[archive]\nmegabytes = 5000")
-    assert len(load(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)).streams) == 2
+    assert len(load(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)).streams) == 3
     assert (ROOT / "config.toml").read_text() == text
 
 

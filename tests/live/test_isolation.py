@@ -103,8 +103,8 @@ def test_overload_sheds_the_lowest_priorities_and_takes_them_back(levels, share)
             lags.update(dict.fromkeys(overload.shed, 0.3))
         return [name for name in priorities if name not in overload.shed]
 
-    kept = run(range(60), capacity := max(1, int(share * len(levels))))
-    assert 0.7 * capacity - 1 <= len(kept) <= capacity
+    kept = run(range(50), capacity := max(1, int(share * len(levels))))
+    assert 0.8 * capacity - 1 <= len(kept) <= capacity
     assert max(map(priorities.get, overload.shed)) <= min(map(priorities.get, kept))
     assert "cannot keep up" in overload.alarm
-    assert (len(run(range(60, 900), len(levels) + 1)), overload.alarm) == (len(levels), None)
+    assert (len(run(range(50, 900), len(levels))), overload.alarm) == (len(levels), None)

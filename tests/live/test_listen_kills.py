@@ -4,9 +4,12 @@ import random
 import signal
 import time
 
+import pytest
+
 from monitor import Library
 from monitor.audio import synth
 from monitor.events.times import epoch
+from monitor.ledger.reader import LogReader
 from tests.support.commands import wait_until
 from tests.support.live import RATE, broadcast, select
 from tests.support.radio import Station
@@ -30,15 +33,23 @@ def test_an_airing_is_closed_where_it_was_last_heard_and_a_burst_makes_up_for_th
 
 
 def test_the_time_until_a_restart_is_a_gap(site):
+    def logged_until():
+        with LogReader(site.folder / "state/airings.db") as log:
+            return max((end for _, end in log.heard("fm")), default=0)
+
     with Station(broadcast(120), RATE) as station:
-        with site.listening(station.url) as first:
-            first.status(lambda status: status.streams[0]["position"] > 3)
+        with site.listening(station.url, "--stream", "fm") as first:
+            status = first.status(lambda status: status.streams[0]["position"] > 3)
+            heard_until = epoch(status.streams[0]["heard_until"])
+            wait_until(lambda: logged_until() > heard_until - 0.01)
             first.stop(signal.SIGKILL)
-            killed_at = time.time()
-        with site.listening(station.url) as second:
+            killed_at, saved_until = time.time(), logged_until()
+        with site.listening(station.url, "--stream", "fm") as second:
             gap = second.wait_for("stream.gap")
+            back_at = time.time()
     assert (gap["start"], gap["end"], gap["reason"]) == (None, None, "the monitor was not running")
-    assert epoch(gap["started_at"]) < killed_at < epoch(gap["ended_at"])
+    assert epoch(gap["started_at"]) == pytest.approx(saved_until, abs=0.01)
+    assert heard_until - 0.01 < epoch(gap["started_at"]) < killed_at < epoch(gap["ended_at"]) < back_at
 
 
 def test_nothing_is_lost_by_kills_at_random_moments(site):

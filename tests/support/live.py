@@ -58,8 +58,8 @@ class Site:
             return [dict(event) for event in log.events_after(0, 100_000)]
 
     @contextmanager
-    def listening(self, *args, **options):
-        with running("listen", "--json", *args, cwd=self.folder, **options) as process:
+    def listening(self, *args, command="listen", **options):
+        with running(command, "--json", *args, cwd=self.folder, **options) as process:
             listening = Listening(process, self.endpoint)
             try:
                 yield listening
@@ -100,7 +100,7 @@ class Listening:
             def has_come():
                 while socket.poll(0):
                     status = Event.from_json(socket.recv_multipart()[1])
-                    statuses.extend([status] if status.streams and condition(status) else [])
+                    statuses.extend([status] if "references" in status and condition(status) else [])
                 return statuses
 
             self._wait(has_come)

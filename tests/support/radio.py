@@ -87,7 +87,7 @@ class Station(WebServer):
 
     def __init__(self, samples, rate, *, burst_s=0.0, lead_s=0.0):
         self._mp3 = encode(samples, rate, "mp3", out_rate=self.RATE, options=BARE_MP3)
-        self._burst_s, self._lead_s = burst_s, lead_s
+        self.burst_s, self._lead_s = burst_s, lead_s
         self._began = None
         self._drops = 0
         self._stalled = False
@@ -114,7 +114,7 @@ class Station(WebServer):
             self.started_at = time.time() - self._lead_s + self.CODEC_DELAY_S
         drops = self._drops
         request.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Type: audio/mpeg\r\n\r\n")
-        sent = int(max(0.0, self.position_s - self._burst_s) / self.FRAME_S)
+        sent = int(max(0.0, self.position_s - self.burst_s) / self.FRAME_S)
         while drops == self._drops and not self.closed.wait(0.05):
             due = int(self.position_s / self.FRAME_S)
             if not self._stalled:
