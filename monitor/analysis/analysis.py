@@ -3,21 +3,24 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monitor.analysis.evidence import ClipRecorder
 from monitor.analysis.meter import Meter
-from monitor.analysis.repeats import Repeats
 from monitor.analysis.stamping import Stamper
 from monitor.analysis.tap import DatedAudio, Tap
 from monitor.config.settings import Config, Matching
 from monitor.events.event import Event
 from monitor.events.times import iso
 from monitor.library.library import Library
+from monitor.library.references import listing
 from monitor.matching.detector import Detector
 from monitor.matching.explain import NearMiss
+
+if TYPE_CHECKING:
+    from monitor.ledger.versions import Listed
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,14 @@ class References:
     def seconds(self) -> dict[str, float]:
         return {reference.name: reference.seconds for reference in self.library.references}
 
-    @cached_property
-    def digests(self) -> dict[str, str]:
-        return {reference.name: reference.digest for reference in self.library.references}
+    def listed(self) -> "list[Listed]":
+        return listing(self.library.references, self.library.folder, self.describe)
 
 
 class Analysis:
     """Mono audio in, finished events out.
 
     wall_time: a position's time in seconds since 1970; None in an undated replay.
-    recorded: the `airing.ended` of airings that this stream may meet again.
     explain: the reference whose near misses to note.
     metered: if False, the meter is left out, and samples need not be mono.
     """
@@ -52,15 +53,13 @@ class Analysis:
         config: Config,
         references: References,
         wall_time: Callable[[float], float | None],
-        recorded: Iterable[Event],
         explain: str | None = None,
         metered: bool = True,
     ) -> None:
         self.meter = Meter(rate, config.silence.seconds, config.silence.level)
+        self.position_s = 0.0
         self._stream, self._rate, self._references = stream, rate, references
         self._wall_time, self._metered = wall_time, metered
-        self.repeats = Repeats(lambda name: self._references.seconds.get(name, 0.0))
-        self.repeats.expect(recorded)
         self._clips: list[tuple[str, np.ndarray]] = []
         self._recorder = ClipRecorder(rate, lambda *clip: self._clips.append(clip)) if config.evidence.folder else None
         self.tap = Tap(stream, rate, wall_time) if config.archive else None
@@ -68,6 +67,7 @@ class Analysis:
         self._stamper = Stamper(wall_time, lambda name: self._references.describe(name))
 
     def push(self, mono: np.ndarray) -> list[Event]:
+        self.position_s += len(mono) / self._rate
         if self.tap:
             self.tap.push(mono)
         events = self._finish(self._detector.push(mono), mono)
@@ -75,10 +75,10 @@ class Analysis:
 
     def skip(self, count: int) -> list[Event]:
         """Pass over lost samples, or with none, a seam. An airing survives a short loss."""
-        self.repeats.expect(self.if_stopped())
         if not count:
             self._detector.doubt()
             return []
+        self.position_s += count / self._rate
         events = self._finish(self._detector.skip(count / self._rate))
         if self._recorder:
             self._recorder.skip(count / self._rate)
@@ -91,8 +91,8 @@ class Analysis:
         return self._pause(self._finish(self._detector.flush()))
 
     def interrupt(self) -> list[Event]:
-        """Give the airings under way their records. More audio may follow, and correct those."""
-        return self._pause(self._with_clips(self.repeats.close(self.if_stopped(closely=True))))
+        """Give the airings under way their records. If more audio follows, each ends once more."""
+        return self._pause(self._with_clips(self.if_stopped(closely=True)))
 
     def use(self, references: References) -> None:
         if references.library is not self._references.library:
@@ -102,7 +102,7 @@ class Analysis:
     def if_stopped(self, *, closely: bool = False) -> list[Event]:
         """The `airing.ended` that each airing under way would get now."""
         events = map(self._stamper.if_stopped, self._detector.on_air(closely=closely))
-        return [event.replace(stream=self._stream) for event in events if not self.repeats.withholds(event.id)]
+        return [event.replace(stream=self._stream) for event in events]
 
     def on_air(self, if_stopped: Iterable[Event]) -> list[dict[str, Any]]:
         """The same airings as `status` shows them."""
@@ -132,7 +132,7 @@ class Analysis:
         return events + self._silences(self.meter.skip(0))
 
     def _finish(self, detected: list[Event], mono: np.ndarray | None = None) -> list[Event]:
-        return self._with_clips(self.repeats.sift(map(self._stamper.stamp, detected)), mono)
+        return self._with_clips(list(map(self._stamper.stamp, detected)), mono)
 
     def _with_clips(self, events: list[Event], mono: np.ndarray | None = None) -> list[Event]:
         if self._recorder:

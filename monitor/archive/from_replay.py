@@ -1,23 +1,24 @@
 """Archives what a replay hears. A replay can wait for the disk, so each job writes for itself."""
 
 import functools
-import hashlib
-import os
 import tempfile
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from monitor.analysis.tap import DatedAudio
-from monitor.archive import reels
+from monitor.archive import ownership, reels
 from monitor.archive.pruning import Pruner
 from monitor.archive.storing import ArchiveWriter
 from monitor.config.settings import Archive
+from monitor.events.event import Event
+from monitor.ledger.corrections import withdraw_recording
+from monitor.ledger.facts import Recording
+from monitor.ledger.log import EventLog
 from monitor.ledger.reader import LogReader
+from monitor.ledger.recordings import PIPED, content_of
 from monitor.text import logger
 
-_CONTENT_DIGITS = 16
 _pruner_of = functools.cache(Pruner)  # one for all of a process's jobs, or each would look the whole archive over
 
 
@@ -47,7 +48,7 @@ class ReplayArchiver:
         self._tell_trouble()
         folder = self._settings.folder
         if discard:
-            _drop_copies(folder, self._recordings, own=True)
+            _drop_copies(folder, {each for each in self._recordings if not each[2].startswith(PIPED)}, own=True)
         if self._temporary:
             with self._temporary:
                 return {str(path.relative_to(folder)): path.read_bytes() for path in sorted(folder.glob("*/*/*"))}
@@ -57,11 +58,8 @@ class ReplayArchiver:
 
     @staticmethod
     def identify(path: Path, started_at: float | None) -> str:
-        """What tells a file at one date from all others. Empty for a pipe, which cannot be read twice."""
-        if started_at is None or str(path) == "-" or not (path.is_file() and os.access(path, os.R_OK)):
-            return ""
-        with path.open("rb") as file:
-            return _mark(hashlib.file_digest(file, "sha256").hexdigest(), started_at)
+        """What tells a file at one date from all others."""
+        return "" if started_at is None else ownership.label(content_of(path), started_at)
 
     def _tell_trouble(self) -> None:
         if self._writer.trouble and self.is_whole:
@@ -80,20 +78,24 @@ def take_in(settings: Archive, stream: str, files: Mapping[str, bytes]) -> bool:
     return not writer.trouble
 
 
-def tidy(settings: Archive, log: LogReader) -> None:
-    """For the end of a replay: delete audio that the log has at another date, and what is over the limits."""
-    dates: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for stream, content, started_at in log.query("SELECT stream, content, started_at FROM recordings"):
-        dates[stream, content[:_CONTENT_DIGITS]].add(_mark(content, started_at))
-    for stream in {stream for stream, _ in dates}:
-        for path, _, recording in _reels(settings.folder, stream):
-            if recording not in dates.get((stream, recording[:_CONTENT_DIGITS]), [recording]):
+def tidy(settings: Archive, log: LogReader, streams: Iterable[str]) -> None:
+    """Delete these streams' audio that the log no longer counts, and whatever is over the limits."""
+    for stream in streams:
+        is_void = functools.cache(functools.partial(ownership.is_void, log, stream))
+        for path, _, label in _reels(settings.folder, stream):
+            if is_void(label):
                 _remove(path)
     _pruner_of(settings).prune()  # each worker knew only of its own additions
 
 
-def _mark(content: str, started_at: float) -> str:
-    return f"{content[:_CONTENT_DIGITS]}{round(started_at * 1000) % 2**44:011x}"
+def withdraw_replay(
+    log: EventLog, archive: Archive | None, id: str, *, reason: str, by: str
+) -> tuple[Recording, list[Event]]:
+    """Withdraw a recording from the log, and then its audio from the archive. Gives it, and the corrections."""
+    recording, events = withdraw_recording(log, id, reason=reason, by=by)
+    if archive and ownership.is_owner(archive.folder, log.path) is not False:
+        tidy(archive, log, [recording.stream])
+    return recording, events
 
 
 def _drop_copies(folder: Path, stored: set[tuple[str, str, str]], *, own: bool) -> None:

@@ -20,7 +20,6 @@ class Run:
         self.reels, self.stream = held, held[0].stream
         self.is_open = is_open
         """More audio is to come."""
-        self.is_replayed = bool(reels.source_of(str(held[0].path))[1])
         self._starts = [reel.position / RATE for reel in held]
         self.start, self.end = self._starts[0], held[-1].end / RATE
 
@@ -28,9 +27,12 @@ class Run:
         near = self.reels[max(0, bisect_right(self._starts, start) - 1) : bisect_left(self._starts, end)]
         return [reel for reel in near if reel.end > start * RATE]
 
+    def reel_at(self, position: float) -> Reel:
+        return self.reels[max(0, bisect_right(self._starts, position) - 1)]
+
     def time_of(self, position: float) -> float:
-        number = max(0, bisect_right(self._starts, position) - 1)
-        return self.reels[number].started_at + position - self._starts[number]
+        reel = self.reel_at(position)
+        return reel.started_at + position - reel.position / RATE
 
     def times(self, spans: Iterable[Span]) -> list[Span]:
         """When some positions aired."""

@@ -16,7 +16,7 @@ import numpy as np
 from monitor.analysis.analysis import References
 from monitor.analysis.evidence import LONGEST_CLIP_S, ClipStore, clip_name
 from monitor.analysis.tap import RATE
-from monitor.archive import late, reel_index
+from monitor.archive import reel_index, search_log
 from monitor.archive.nomination import Query
 from monitor.archive.planning import SLIVER_S, Piece, Task
 from monitor.archive.progress import Progress, sole_search
@@ -30,7 +30,7 @@ from monitor.ledger.log import EventLog
 from monitor.ledger.searched import Sought
 from monitor.ledger.spans import Span, merged, within, without
 from monitor.library.library import Library
-from monitor.library.references import describer
+from monitor.library.references import describer, note_library
 from monitor.text import logger
 
 # The index is used where that is quicker than hearing everything again.
@@ -82,6 +82,7 @@ class Search:
         progress: Callable[[float, float], None] = lambda done, total: None,
     ) -> Result:
         """`show` gets each event once it is logged."""
+        note_library(self._log, self._references.library, self._references.describe)
         passes = [each for task in tasks for each in self._passes(task)]
         if not passes:
             return self._result
@@ -133,7 +134,7 @@ class Search:
         save_at = time.monotonic() + SAVE_EVERY_S
         with suppress(Stopped):
             for piece, found in zip(task.pieces, pool.map(search, task.pieces), strict=True):
-                self._enter(piece.run, found.hearings, task.references, show)
+                self._enter(piece.run, found.hearings, show)
                 self._result.waiting |= found.waiting
                 self._result.unreadable_s += found.unreadable_s
                 searched[piece.run] += found.searched
@@ -171,21 +172,22 @@ class Search:
             sum(end - start for start, end in within(piece.spans, without(unheard, recent))),
         )
 
-    def _enter(self, run: Run, hearings: list[list[Event]], wanted: Sought, show: Callable[[Event], None]) -> None:
+    def _enter(self, run: Run, hearings: list[list[Event]], show: Callable[[Event], None]) -> None:
         for events in hearings:
             if self._clips:
                 events = [
                     each.replace(clip=clip_name(each)) if each.type == "airing.ended" else each for each in events
                 ]
             with self._log.writing() as entries:
-                outcome = late.enter_airings(entries, run, events, wanted, self.library)
-            self._result.added += outcome.added
-            self._result.corrected += outcome.corrected
-            self._met.update(outcome.ids.values())
+                search_log.enter_airings(entries, run, events, self.library)
+            added = {event.id for event in entries.events if event.type == "airing.ended"}
+            self._result.added += len(added)
+            self._result.corrected += len({event.id for event in entries.events} - added)
+            self._met.update(record.id for record in entries.records.values())
             self._result.known = max(0, len(self._met) - self._result.added - self._result.corrected)
             for event in events:
-                if event.get("clip") in outcome.clips:
-                    self._save_clip(event, outcome.clips[event.clip])
+                if event.get("clip") and (record := entries.records.get(event.id)) and record.clip:
+                    self._save_clip(event, record.clip)
             for event in entries.events:
                 show(event)
 
@@ -204,7 +206,7 @@ class Search:
         if searched:
             with self._log.writing() as entries:
                 for run, times in searched.items():
-                    late.enter_searched(entries, run, times, references)
+                    search_log.enter_searched(entries, run, times, references)
             searched.clear()
 
 

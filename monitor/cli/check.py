@@ -76,10 +76,10 @@ def _log(config: Config, args: argparse.Namespace) -> "Iterator[Damage]":
     elif not doubt:
         with LogReader(path) as log:
             is_older = mark and log.newest_seq() < mark.seq
-            doubt = f"it lacks the events after {log.newest_seq():,}" if is_older else log.fact("doubt")
+            doubt = f"it lacks the events after {log.newest_seq():,}" if is_older else log.about("doubt")
     if doubt and args.repair:
         with EventLog(path, live=False) as writer, writer.writing() as entries:
-            entries.set_fact("doubt", None)
+            entries.set_about("doubt", None)
     if doubt:
         yield Damage(doubt, args.repair)
 

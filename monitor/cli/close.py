@@ -8,8 +8,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli.correct import _login_name
-from monitor.cli.flags import add_flags, config_from
+from monitor.cli.flags import add_flags, author_from, config_from
 from monitor.cli.output import make_folder, print_line
 from monitor.cli.report import without_collector
 from monitor.errors import MonitorError, UsageError
@@ -92,7 +91,7 @@ def _close(args: argparse.Namespace, context: "Context", period: "Span") -> "Sta
     if not args.dry_run:
         _check_output(args.output)
         try:
-            by = args.by or _login_name()
+            by = author_from(args)
             statement = close(draft, context, lambda: EventLog(context.config.log, live=False), by, args.anyway)
         except CannotClose as error:
             is_blocked = {each.weight for each in draft.obstacles} - {"warns"} == {"blocks"} and not args.anyway

@@ -1,6 +1,7 @@
 """The flags that mean the same in every command, and how they override the config."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,23 @@ def add_flags(parser: argparse.ArgumentParser, *names: str, **changes: Any) -> N
     """Add shared flags by name. `changes` are arguments of `add_argument`, such as `required` or `help`."""
     for name in names:
         parser.add_argument(f"--{name}", *_SHORT.get(name, ()), **_FLAGS[name] | changes)
+
+
+def add_author_flags(parser: argparse.ArgumentParser, *, reason_required: bool) -> None:
+    """For a command that puts a person's word on record."""
+    add = parser.add_argument
+    add("--reason", required=reason_required, type=storable, metavar="TEXT", help="why; it is kept in the log")
+    add("--by", type=storable, metavar="NAME", help="who says so (default: your login name)")
+
+
+def author_from(args: argparse.Namespace) -> str:
+    if args.by is not None:
+        return args.by
+    import getpass
+
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return "unknown"
 
 
 def config_from(args: argparse.Namespace) -> Config:

@@ -82,10 +82,12 @@ def reference_named(library: "Library", flag: str, typed: str | None) -> str | N
 
 def update_index(config: Config, folder: Path) -> "Changes":
     """Index the folder with a progress bar, and say what is wrong with any of its files."""
+    from monitor.library.references import keep_indexed_audio
     from monitor.library.sync import sync
 
     if folder == config.refs and not (folder.exists() or config.index.exists()):
         raise MonitorError(f"{folder}: no such folder; make it with `monitor init`, and put your references in it")
+    keep_indexed_audio(config)
     with progress_bar("Indexing") as advance:
         changes = sync(config.index, folder, config.matching.method, progress=advance)
     for warning in changes.warnings:

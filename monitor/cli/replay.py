@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    config = config_from(args)
+    config = _with_own_archive(config_from(args), args)
     jobs = _jobs(args, config)
     labels = _label_files(args.labels, jobs)
     library, unindexed = current_library(config, named=args.index is not None)
@@ -65,7 +66,6 @@ def run(args: argparse.Namespace) -> int:
         stop_on_signals(session.stop),
         progress_bar("Replaying") as advance,
     ):
-        session.date_anew(jobs)
         if not (labels or settings.explain):
             jobs = session.unfinished(jobs)
         spread = partial(run_on_cluster, args.cluster) if args.cluster else None
@@ -79,6 +79,18 @@ def run(args: argparse.Namespace) -> int:
     if jobs and not args.json and (airings or not unread):
         logger.info("found %s", counted(airings, "airing"))
     return int(unindexed or unread)
+
+
+def _with_own_archive(config: Config, args: argparse.Namespace) -> Config:
+    """A trial with another log must not change the archive of the real one."""
+    if not (config.archive and args.log):
+        return config
+    from monitor.archive.ownership import may_write
+
+    if may_write(config.archive.folder, config.log, config_from(argparse.Namespace(**vars(args) | {"log": None})).log):
+        return config
+    logger.warning("%s goes with another log than %s, so this audio is not archived", config.archive.folder, config.log)
+    return replace(config, archive=None)
 
 
 def _present(
@@ -111,8 +123,8 @@ def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:
         if args.realtime or STDIN in args.files:
             raise UsageError("--cluster replays files at full speed; it takes neither --realtime nor standard input")
         check_address(args.cluster)
-    if args.stream and args.name_time and len(args.files) > 1 and not args.join:
-        logger.warning("without --join, a spot that runs from one file into the next counts as two partial airings")
+    if args.stream and args.name_time and len(args.files) > 1 and not (args.join or args.log):
+        logger.warning("without --join or --log, a spot that runs from one file into the next shows as two airings")
     return plan(args.files, _start_times(args, config), args.stream, args.join)
 
 

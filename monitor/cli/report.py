@@ -19,6 +19,7 @@ from monitor.cli.flags import add_flags, config_from
 from monitor.cli.output import make_folder
 from monitor.config.settings import Config
 from monitor.errors import UsageError
+from monitor.ledger.airing import VERDICTS
 from monitor.reports.rows import Span
 from monitor.reports.totals import GROUPINGS, OF_ORDERS
 from monitor.reports.view import MUSIC_FORMS, TRANSMISSION_CATEGORIES, MusicReturn, View
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to report").add_argument
     for kind in ("stream", "reference", "advertiser", "order"):
         add(f"--{kind}", action="append", default=[], metavar="NAME", help=f"only this {kind}; repeatable, * is wild")
+    add("--verdict", action="append", default=[], choices=VERDICTS, help="only airings with this verdict; repeatable")
     add("--all", action="store_true", help="include fragments and retracted airings")
     add(
         "--by",
@@ -105,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     form, period = _format(args, config), parse_period(args.start, args.end, clock_of(config), args.date_order)
     with without_collector(), LogReader(config.log) as log:
-        if doubt := log.fact("doubt"):
+        if doubt := log.about("doubt"):
             logger.warning("%s", doubt_in_words(config.log, doubt))
         report, view = _report(args, config, log, period)
         with _destination(args.output) as out:
@@ -118,7 +120,7 @@ def _report(args: argparse.Namespace, config: Config, log: "LogReader", period: 
     from monitor.reports.report import Selection, build_report
 
     view = _view(args)
-    selection = Selection(period, args.stream, args.reference, args.advertiser, args.order, args.all)
+    selection = Selection(period, args.stream, args.reference, args.advertiser, args.order, args.all, args.verdict)
     tolerances, named_index = (60 * args.tolerance, 60 * args.window_tolerance), args.index is not None
     terms = Terms(args.against or [config.web.orders], *tolerances, args.min_coverage, args.date_order, args.layout)
     if args.adjustments:

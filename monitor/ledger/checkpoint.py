@@ -17,10 +17,12 @@ class Checkpoint(NamedTuple):
     on_air: Sequence[Event] = ()
     """For each airing under way, the `airing.ended` that it would get if listening stopped now."""
     recording: str | None = None
-    """In a replay, what identifies the audio. None is live."""
-    finished: Sequence[str] = ()
-    """At the end of a replay, the keys by which a later one can tell that it was done."""
+    """In a replay, the id of its recording. None is live."""
     sought: Mapping[str, str] | None = None
     """The references that were looked for (name: digest). The journal fills this in for a live stream."""
     sought_from: float | None = None
     """Since when, if that is later than `heard_from`."""
+    run: str = ""
+    """Names the pass of a live stream, from its start to its stop."""
+    repeats_until: float | None = None
+    """Up to when an earlier run had heard the stream live."""

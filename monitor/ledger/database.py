@@ -4,14 +4,14 @@ import errno
 import os
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from monitor.errors import MonitorError
 from monitor.events.times import epoch
 from monitor.ledger.failures import DamagedLog, UnwritableLog
-from monitor.ledger.schema import APPLICATION_ID, FORMAT, seal
+from monitor.ledger.schema import APPLICATION_ID, FORMAT, INDEXES, TABLES, seal
 
 SIDE_FILES = ("-wal", "-shm")
 _SHARED = re.compile(r"nfs\d?|cifs|smb\w*|9p|afs|ceph|fuse\.(sshfs|glusterfs|rclone|s3fs|davfs)")
@@ -68,10 +68,15 @@ def network_drive(path: Path, mounts: Path = Path("/proc/self/mounts")) -> str |
     return kind if _SHARED.fullmatch(kind) else None
 
 
+def require(path: Path) -> None:
+    if not path.exists():
+        raise MonitorError(f"log {path}: no such file; `monitor listen` or `monitor replay --log` writes it")
+
+
 def connect(path: Path, *, write: bool) -> tuple[sqlite3.Connection, int]:
     """Open a log, and give its format: 0 for an empty file. A reader never holds a writer up."""
-    if not write and not path.exists():
-        raise MonitorError(f"log {path}: no such file; `monitor listen` or `monitor replay --log` writes it")
+    if not write:
+        require(path)
     with log_errors(path), ExitStack() as on_failure:
         db = open_file(path, "mode=rwc" if write else "immutable=1" if _is_archived(path) else "mode=ro")
         on_failure.callback(db.close)
@@ -84,10 +89,48 @@ def connect(path: Path, *, write: bool) -> tuple[sqlite3.Connection, int]:
         return db, version
 
 
+def format_of(path: Path) -> int:
+    db, format = connect(path, write=False)
+    db.close()
+    return format
+
+
 def open_file(path: Path, options: str) -> sqlite3.Connection:
     """A connection with the functions that the log's queries use. Transactions are begun by hand."""
     uri = f"{real_file(path).as_uri()}?{options}"
-    db = sqlite3.connect(uri, WAIT_S, uri=True, check_same_thread=False, isolation_level=None)
+    return _with_functions(sqlite3.connect(uri, WAIT_S, uri=True, check_same_thread=False, isolation_level=None))
+
+
+def open_memory(*, on_disk: bool = False) -> sqlite3.Connection:
+    """An empty database that ends with its connection."""
+    return _with_functions(
+        sqlite3.connect("" if on_disk else ":memory:", check_same_thread=False, isolation_level=None)
+    )
+
+
+def empty_log() -> sqlite3.Connection:
+    create_log(db := open_memory())
+    return db
+
+
+def create_log(db: sqlite3.Connection) -> None:
+    with db:
+        db.execute("BEGIN IMMEDIATE")
+        if db.execute("PRAGMA user_version").fetchone() != (FORMAT,):  # unless another process was quicker
+            create(db, TABLES)
+
+
+def create(db: sqlite3.Connection, tables: Iterable[str]) -> None:
+    """Make these tables and all the indexes, and mark the file as a log of today's format."""
+    for name in tables:
+        db.execute(f"CREATE TABLE {name} {TABLES[name]}")
+    for name, columns in INDEXES.items():
+        db.execute(f"CREATE INDEX {name} ON {columns}")
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    db.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def _with_functions(db: sqlite3.Connection) -> sqlite3.Connection:
     db.create_function("seal", 3, seal, deterministic=True)
     db.create_function("epoch", 1, lambda text: text and epoch(text), deterministic=True)
     return db

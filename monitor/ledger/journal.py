@@ -19,6 +19,7 @@ from monitor.text import counted, logger
 if TYPE_CHECKING:
     from monitor.ledger.entries import Entries
     from monitor.ledger.log import EventLog
+    from monitor.ledger.versions import Listed
 
 MAX_HELD = 100_000  # events kept in memory while the log cannot be written: about 100 MB
 SAVE_EVERY_S = 1.0  # how often checkpoints are saved, and a failed write is tried again
@@ -36,7 +37,9 @@ class MemoryLog:
         self.identity, self.alarm = os.urandom(8).hex(), None
         self._events: deque[Event] = deque(maxlen=10_000)
 
-    def append(self, events: Sequence[Event], checkpoints: Iterable[Checkpoint] = ()) -> list[Event]:
+    def append(
+        self, events: Sequence[Event], checkpoints: Iterable[Checkpoint] = (), library: object = None
+    ) -> list[Event]:
         numbered = [event.replace(seq=seq) for seq, event in enumerate(events, self.last_seq + 1)]
         self._events.extend(numbered)
         self.last_seq += len(numbered)
@@ -76,6 +79,7 @@ class Journal:
         """A reason for the owner to stop, such as the broken pipe of a listener, which is then called no more."""
         self._listeners, self._own_listeners = list(listeners), list(own_listeners)
         self._sought: Sought | None = None
+        self._library: Sequence[Listed] | None = None  # until the log has it
         self._seeking: dict[str, tuple[Sought | None, float | None]] = {}  # for each stream: what, and since when
         self._held: list[Event] = []
         self._checkpoints: dict[tuple[str, float | None, float | None], Checkpoint] = {}
@@ -113,9 +117,11 @@ class Journal:
             if self._held and not self.alarm:
                 self._wake.set()
 
-    def look_for(self, references: Sought) -> None:
-        """Say which references (name: digest) the live streams are listening for from now on."""
+    def look_for(self, library: "Sequence[Listed]") -> None:
+        """Say which references the live streams are listening for from now on, and how the catalogue describes them."""
+        references = {each.name: each.digest for each in library}
         with self._holding:
+            self._library = library
             if references != self._sought:
                 self._sought = references
 
@@ -140,19 +146,20 @@ class Journal:
         with self._writing:
             with self._holding:
                 events, checkpoints, self._checkpoints = self._held.copy(), self._checkpoints, {}
+                library = self._library
             try:
                 if not self._has_begun:
                     self._hand_on(self.log.close_abandoned())
                     self._has_begun = True
-                if not (events or checkpoints or self.alarm or self.log.is_astray()):
+                if not (events or checkpoints or library is not None or self.alarm or self.log.is_astray()):
                     return self._hand_on([])
-                numbered = self.log.append(events, checkpoints.values())
+                numbered = self.log.append(events, checkpoints.values(), library)
             except MonitorError as error:
                 with self._holding:
                     self._checkpoints = checkpoints | self._checkpoints
                 return self._set_alarm(str(error))
             self._set_alarm(None)
-            self._release(len(events))
+            self._release(len(events), library)
             return self._hand_on(numbered)
 
     def _hand_on(self, own: Sequence[Event]) -> None:
@@ -211,10 +218,12 @@ class Journal:
                 self._seeking[checkpoint.stream] = self._sought, checkpoint.heard_until
         self._checkpoints[checkpoint.stream, checkpoint.heard_from, checkpoint.sought_from] = checkpoint
 
-    def _release(self, count: int) -> None:
+    def _release(self, count: int, library: object) -> None:
         """Forget events that are now logged. Time in which events were dropped goes on record as unheard."""
         with self._holding:
             del self._held[:count]
+            if self._library is library:
+                self._library = None
             dropping, self._dropping_since = self._dropping_since, {}
             if dropping:
                 self._dropped_until = time.time()

@@ -11,19 +11,29 @@ from pathlib import Path
 from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.events.times import iso
-from monitor.ledger import migration
+from monitor.ledger import migration, passes
 from monitor.ledger.checkpoint import Checkpoint
 from monitor.ledger.claims import LIVE, Claim, claim, lock_file, try_claim
-from monitor.ledger.database import beside, connect, log_errors, network_drive, open_file
+from monitor.ledger.database import (
+    beside,
+    connect,
+    create_log,
+    empty_log,
+    log_errors,
+    network_drive,
+    open_file,
+    require,
+)
 from monitor.ledger.entries import Entries
 from monitor.ledger.failures import DamagedLog, UnwritableLog, doubt_in_words
-from monitor.ledger.hearings import add_live
 from monitor.ledger.mark import Mark, read_mark, turn, write_mark
 from monitor.ledger.reader import LogReader
+from monitor.ledger.refresh import refresh
 from monitor.ledger.salvage import replace_log, salvage, unused_name
 from monitor.ledger.schema import FORMAT
 from monitor.ledger.searched import Sought
 from monitor.ledger.verification import log_damage
+from monitor.ledger.versions import Listed
 from monitor.text import logger
 
 
@@ -42,6 +52,7 @@ class EventLog(LogReader):
         """What befell it, until `monitor check --repair` has been run."""
         self._lists: list[tuple[Sought, int]] = []
         self._size, self._is_open = 0, False
+        self._run = os.urandom(8).hex()
         with ExitStack() as on_failure:
             self._claim = claimed or claim(path, live)
             on_failure.callback(self._claim.lock.close)
@@ -78,14 +89,17 @@ class EventLog(LogReader):
                     self._db.execute("BEGIN IMMEDIATE")
                     entries = Entries(self, self._claim.number, self._lists)
                     yield entries
-                    self.doubt = self.fact("doubt")
+                    refresh(entries)
+                    self.doubt = self.about("doubt")
                 self.last_seq, self._lists = entries.last_seq, entries.lists
                 if entries.events:
                     write_mark(self.path, self.identity, self.last_seq)
 
-    def append(self, events: Sequence[Event], checkpoints: Collection[Checkpoint] = ()) -> list[Event]:
-        """Number the events and store them with the checkpoints. If it raises MonitorError, nothing was stored."""
-        return self._persist(partial(self._append, events, checkpoints))
+    def append(
+        self, events: Sequence[Event], checkpoints: Collection[Checkpoint] = (), library: Sequence[Listed] | None = None
+    ) -> list[Event]:
+        """Enter what live streams report, and give the events logged. If it raises MonitorError, nothing was stored."""
+        return self._persist(partial(self._append, events, checkpoints, library))
 
     def _persist(self, write: Callable[[], list[Event]]) -> list[Event]:
         try:
@@ -95,13 +109,13 @@ class EventLog(LogReader):
                 self._salvage(error)
             return write()
 
-    def _append(self, events: Sequence[Event], checkpoints: Collection[Checkpoint]) -> list[Event]:
-        recordings = {each.stream: each.recording for each in checkpoints}
+    def _append(
+        self, events: Sequence[Event], checkpoints: Collection[Checkpoint], library: Sequence[Listed] | None
+    ) -> list[Event]:
         with self.writing() as entries:
-            for event in events:
-                add_live(entries, event, recordings.get(event.stream))
-            for checkpoint in checkpoints:
-                entries.save(checkpoint)
+            if library is not None:
+                entries.note_library(library)
+            passes.enter_live(entries, events, checkpoints, self._run)
         return entries.events
 
     def close_abandoned(self) -> list[Event]:
@@ -110,25 +124,17 @@ class EventLog(LogReader):
 
     def _close_abandoned(self) -> list[Event]:
         with ExitStack() as claims, self.writing() as entries:
-            for (writer,) in self.query("SELECT DISTINCT writer FROM open_airings"):
+            for writer in passes.writers_with_open_airings(entries):
                 if writer != self._claim.number:
                     if not (free := try_claim(self.path, writer)):
                         continue
                     claims.callback(free.lock.close)
-                for (text,) in self.query("SELECT json FROM open_airings WHERE writer = ? ORDER BY rowid", (writer,)):
-                    add_live(entries, Event.from_json(text).replace(time=None, interrupted=True), None)
+                passes.close_open_airings(entries, writer)
         return entries.events
-
-    def live_until(self, stream: str) -> float | None:
-        """The time up to which live monitoring has accounted for a stream, if it ever did."""
-        return self.query("SELECT max(live_until) FROM streams WHERE name = ?", (stream,))[0][0]
 
     def is_astray(self) -> bool:
         """Whether the file at its path is no longer the one that it writes to. The next write sees to that."""
         return self._inode_now() != self._inode
-
-    def has_finished(self, key: str) -> bool:
-        return bool(self.query("SELECT 1 FROM replays WHERE key = ?", (key,)))
 
     def _open(self) -> None:
         try:
@@ -144,15 +150,15 @@ class EventLog(LogReader):
         self._db, self._inode, self._size = db, self._inode_now(), 0
         with log_errors(self.path):
             if self.format == 0:
-                migration.create(self._db)
+                create_log(self._db)
             elif self.format < FORMAT:
                 self._migrate()
             self.format = FORMAT
             with self._db:
                 self._db.execute("BEGIN IMMEDIATE")
-                doubt = self.fact("doubt")
+                doubt = self.about("doubt")
                 _reconcile(self, mark)
-                self._read_facts()
+                self._read_about()
                 write_mark(self.path, self.identity, self.last_seq)
         self._is_open = True
         if self.doubt and (self._claim.number == LIVE or self.doubt != doubt):
@@ -165,20 +171,20 @@ class EventLog(LogReader):
         with ExitStack() as stack:
             if held is not self._claim:
                 stack.enter_context(closing(held.lock))
-            migration.migrate(self._db)
+            logger.info("bringing the log %s up to date; a million airings take a few minutes", self.path)
+            migration.migrate(self._db, self.path)
 
-    def _read_facts(self) -> None:
-        self.identity, self.branch = self.fact("identity") or "", int(self.fact("branch") or 0)
-        self.last_seq, self.doubt = self.newest_seq(), self.fact("doubt")
+    def _read_about(self) -> None:
+        self.identity, self.branch = self.about("identity") or "", int(self.about("branch") or 0)
+        self.last_seq, self.doubt = self.newest_seq(), self.about("doubt")
 
     def _read_as_it_stands(self) -> None:
         """On a full disk SQLite cannot make its side files."""
         try:
             self._db = open_file(self.path, "immutable=1")
-            self._read_facts()
+            self._read_about()
         except (MonitorError, sqlite3.Error):
-            self._db = sqlite3.connect(":memory:", check_same_thread=False, isolation_level=None)
-            migration.create(self._db)
+            self._db = empty_log()
 
     def _keep_hold(self) -> None:
         """Make sure that what is written next lands in the file at the log's path."""
@@ -206,7 +212,7 @@ class EventLog(LogReader):
 
     def _has_successor(self) -> bool:
         with suppress(MonitorError), LogReader(self.path) as other:
-            return other.fact("follows") == self.identity
+            return other.about("follows") == self.identity
         return False
 
     def _put_back(self) -> None:
@@ -219,7 +225,7 @@ class EventLog(LogReader):
         with closing(open_file(draft, "mode=rwc")) as copy:
             self._db.backup(copy)
             doubt = f"it was {cause} while in use, and was put back whole at {iso(time.time())}"
-            copy.execute("REPLACE INTO facts VALUES ('doubt', ?), ('follows', ?)", (doubt, self.identity))
+            copy.execute("REPLACE INTO about VALUES ('doubt', ?), ('follows', ?)", (doubt, self.identity))
         replace_log(self.path, draft, kept)
         write_mark(self.path, self.identity, self.last_seq)
 
@@ -235,10 +241,16 @@ class EventLog(LogReader):
         pass
 
 
+def open_existing(path: Path) -> EventLog:
+    """For a command that changes a log, and would have nothing to do in a new one."""
+    require(path)
+    return EventLog(path, live=False)
+
+
 def _reconcile(log: LogReader, mark: Mark | None) -> None:
     """Give a log a new identity unless it carries on from its mark, and never use a number twice."""
-    identity, newest = log.fact("identity"), log.newest_seq()
-    if mark and not mark.is_copy and newest >= mark.seq and mark.identity in (identity, log.fact("follows")):
+    identity, newest = log.about("identity"), log.newest_seq()
+    if mark and not mark.is_copy and newest >= mark.seq and mark.identity in (identity, log.about("follows")):
         return
     facts = {"identity": os.urandom(8).hex(), "branch": newest}
     if mark and newest < mark.seq:
@@ -247,7 +259,7 @@ def _reconcile(log: LogReader, mark: Mark | None) -> None:
         log.query("DELETE FROM sqlite_sequence WHERE name = 'events'")
         log.query("INSERT INTO sqlite_sequence VALUES ('events', ?)", (mark.seq,))
     for fact in facts.items():
-        log.query("REPLACE INTO facts VALUES (?, ?)", fact)
+        log.query("REPLACE INTO about VALUES (?, ?)", fact)
 
 
 def _inode(path: Path) -> int | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from monitor.ledger.failures import DamagedLog
 from monitor.ledger.reader import LogReader
-from monitor.ledger.schema import UNKNOWN_LIST
+from monitor.ledger.schema import NOT_WITHDRAWN, UNKNOWN_LIST
 from monitor.ledger.spans import Span, merged, without
 from monitor.text import storable
 
@@ -26,7 +26,8 @@ class Searched:
             for number, digest, name in log.query("SELECT number, digest, name FROM sought"):
                 self._by_digest[digest].append(number)
                 self._by_name[name].append(number)
-            sql = "SELECT list, started_at, ended_at FROM searched WHERE stream = ? AND ended_at > ? AND started_at < ?"
+            sql = f"""SELECT list, started_at, ended_at FROM searched
+                WHERE stream = ? AND ended_at > ? AND started_at < ? AND {NOT_WITHDRAWN}"""
             for stream in log.streams():
                 for number, start, end in log.query(sql, (stream, since, until)):
                     self._spans[stream][number].append((start, end))
@@ -78,6 +79,17 @@ def list_number(log: LogReader, references: Sought) -> int:
     members = zlib.compress(bitmap.to_bytes(bitmap.bit_length() // 8 + 1, "little"))
     found = log.query("SELECT list FROM lists WHERE members = ?", (members,))
     return (found or log.query("INSERT INTO lists VALUES (NULL, ?) RETURNING list", (members,)))[0][0]
+
+
+def names_sought(log: LogReader) -> set[str]:
+    """Of every reference that was ever looked for."""
+    return {name for (name,) in log.query("SELECT DISTINCT name FROM sought")}
+
+
+def was_searched(log: LogReader, number: int, digest: str | None) -> bool:
+    """Whether a list of references is known to hold this audio."""
+    places = log.query("SELECT number FROM sought WHERE digest = ?", (digest,)) if number != UNKNOWN_LIST else []
+    return bool(places) and bool(_members(log, number) & sum(1 << place for (place,) in places))
 
 
 def _members(log: LogReader, number: int) -> int:

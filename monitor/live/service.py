@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 from monitor.alerts.dispatcher import Dispatcher, open_alerts
 from monitor.analysis.evidence import ClipStore
-from monitor.analysis.repeats import REMEMBERED
 from monitor.archive.background import BackSearcher
 from monitor.archive.from_live import LiveArchiver
 from monitor.config.open_journal import open_journal
@@ -21,7 +20,6 @@ from monitor.ledger.reader import RETIRED
 from monitor.live import overload, systemd
 from monitor.live.feeds import Feed
 from monitor.live.processes import ProcessRunner
-from monitor.live.recent import RecentRecords
 from monitor.live.stream import CLOCK_STEP_S
 from monitor.live.stream_runner import StreamRunner, now
 from monitor.live.updates import Handover, Outage, Update
@@ -65,11 +63,10 @@ class Service:
         self._started_at: dict[str, float] = {}
         self._statuses: dict[str, Status] = {}
         self._outages: dict[str, Outage] = {}  # of streams that are to start
-        self._recent = RecentRecords()
         self._overload = overload.Overload()
         self._pipe_ended: Status | None = None
         self._announce_at, self._epoch = 0.0, now().epoch
-        journal.look_for(self._references.digests)
+        journal.look_for(self._references.listed())
 
     @property
     def is_over(self) -> bool:
@@ -80,7 +77,7 @@ class Service:
         """Listen to these from now on. Streams that stay the same are not disturbed."""
         wanted = {feed.name: feed for feed in feeds}
         if not self.feeds:
-            self._recall(REMEMBERED * len(wanted))
+            self._journal.flush()  # which ends the airings that the last run left open
         for name in wanted.keys() - self.feeds.keys():
             self._statuses.setdefault(name, Status(name, wanted[name].source.label))
             if (since := self._journal.log.live_until(name)) is not None:
@@ -96,14 +93,13 @@ class Service:
         if (references := self._watcher.references) is not self._references:
             self._runner.use(references)
             self._journal.record(differences(self._references.library, references.library))
-            self._journal.look_for(references.digests)
+            self._journal.look_for(references.listed())
             self._references = references
             if self._extras.searcher:
                 self._extras.searcher.wake()
         moment = now()
         if abs(step_s := moment.epoch - self._epoch) > CLOCK_STEP_S:
-            self._journal.record(stepped := [Event("clock.stepped", seconds=round(step_s, 3))])
-            self._recent.note(stepped)
+            self._journal.record([Event("clock.stepped", seconds=round(step_s, 3))])
         self._epoch = moment.epoch
         for name, feed in self.feeds.items():
             is_wanted = name not in self._running and name not in self._overload.shed
@@ -136,18 +132,12 @@ class Service:
 
     def _start(self, feed: Feed, uptime: float) -> None:
         name = feed.name
-        self._runner.start(feed, Handover(self._recent.of(name), self._outages.get(name)))
+        self._runner.start(feed, Handover(self._outages.get(name)))
         self._running[name], self._statuses[name] = feed, Status(name, feed.source.label)
         self._started_at[name] = uptime
 
-    def _recall(self, count: int) -> None:
-        """Read what earlier runs last recorded, the airings that this one has just closed for them included."""
-        self._journal.flush()
-        self._recent.note(self._journal.log.events_after(max(0, self._journal.log.last_seq - count), count))
-
     def _record(self, update: Update) -> None:
         self._journal.record(update.events, *update.checkpoints)
-        self._recent.note(update.events)
         self._overload.note_work(update.status.name, update.done_s)
         self._statuses[update.status.name] = update.status
         if self._extras.archiver:

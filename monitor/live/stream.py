@@ -1,6 +1,7 @@
 """One stream: from its source's ups and downs to events, checkpoints and status. It reads no clock."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 
 from monitor.analysis.analysis import Analysis, References
@@ -15,6 +16,7 @@ from monitor.ledger.checkpoint import Checkpoint
 from monitor.live.capture import Began, Ended, News
 from monitor.live.clock import Now
 from monitor.live.feeds import Feed
+from monitor.live.prerolls import Prerolls
 from monitor.live.timeline import Break, Cause, Piece, Timeline
 from monitor.live.updates import Handover, Outage, Update
 
@@ -33,9 +35,10 @@ class Stream:
     def __init__(self, feed: Feed, config: Config, references: References, handover: Handover, now: Now) -> None:
         self.references = references
         self._feed, self._config = feed, config
-        self._recorded, self._outage = handover
+        self._outage = outage = handover.outage
+        self._run, self._prerolls = os.urandom(8).hex(), Prerolls()
         # Up to when an earlier run heard it. A burst may bring that audio again, with losses in it that we cannot see.
-        self._earlier_until = handover.outage.since if handover.outage and feed.source.is_live else -math.inf
+        self._earlier_until = outage.since if outage and feed.source.is_live else -math.inf
         self._status = Status(feed.name, feed.source.label)
         self._events: list[Event] = []
         self._checkpoints: list[Checkpoint] = []
@@ -54,7 +57,7 @@ class Stream:
             self._note_absence(before.uptime, now.uptime)
         if self._source_rate:
             self._analysis.use(self.references)
-            self._follow_clock(now.epoch)
+            self._timeline.clock.epoch = now.epoch
         for item in news:
             was_idle = False
             if isinstance(item, Chunk):
@@ -70,22 +73,17 @@ class Stream:
         self._report_at = math.floor(now.uptime) + 1
         return self._update(is_last)
 
-    def _follow_clock(self, epoch: float) -> None:
-        clock = self._timeline.clock
-        if abs(epoch - clock.epoch) > CLOCK_STEP_S:
-            self._analysis.repeats.shift(epoch - clock.epoch)
-        clock.epoch = epoch
-
     def _come_up(self, rate: int) -> None:
         source = self._feed.source
         if not self._source_rate:
             self._timeline = timeline = Timeline(rate, repeats=source.repeats, is_live=source.is_live)
             timeline.clock.epoch = self._now.epoch
-            recorded = self._recorded if source.is_live else ()
             name = self._feed.name
-            self._analysis = Analysis(name, rate, self._config, self.references, timeline.clock.wall, recorded)
+            self._analysis = Analysis(name, rate, self._config, self.references, timeline.clock.wall)
         self._source_rate = rate
         self._analyse(self._timeline.set_rate(rate))
+        if source.repeats:
+            self._prerolls.connect()
         self._be_up()
 
     def _be_up(self) -> None:
@@ -143,6 +141,7 @@ class Stream:
             if isinstance(piece, Break):
                 self._take_break(piece)
             elif len(piece):
+                self._prerolls.hear(self._analysis.position_s)
                 self._events += self._analysis.push(piece)
                 self._analysed_s += len(piece) / self._timeline.rate
 
@@ -150,7 +149,6 @@ class Stream:
         rate = self._timeline.rate
         if hole.started_at is None:
             self._account_until(hole.ended_at)
-            self._analysis.repeats.heard_until = self._earlier_until
         else:
             self._events += self._analysis.skip(hole.lost)
             if not hole.lost or self._heard_from is None:
@@ -185,7 +183,9 @@ class Stream:
         since = self._heard_from or until
         if since < self._earlier_until < self._created.wall:
             since = self._earlier_until
-        self._checkpoints.append(Checkpoint(self._feed.name, since, max(since, until), on_air))
+        repeats_until = self._earlier_until if math.isfinite(self._earlier_until) else None
+        checkpoint = Checkpoint(self._feed.name, since, max(since, until), on_air)
+        self._checkpoints.append(checkpoint._replace(run=self._run, repeats_until=repeats_until))
 
     def _tell_gap(self, start: float | None, end: float | None, since: float, until: float, reason: str | None) -> None:
         self._tell("stream.gap", start=start, end=end, started_at=iso(since), ended_at=iso(until), reason=reason)
@@ -198,7 +198,9 @@ class Stream:
             self._take_stock()
         clips, audio = (self._analysis.take_clips(), self._analysis.take_audio()) if self._heard_from else ([], [])
         status, done_s = self._status._replace(lag=round(self._lag_s, 2)), (self._taken_s + self._analysed_s) / 2
-        update = Update(status, self._events, self._checkpoints, clips, audio, is_last, done_s)
+        update = Update(
+            status, list(map(self._prerolls.judge, self._events)), self._checkpoints, clips, audio, is_last, done_s
+        )
         self._events, self._checkpoints = [], []
         self._lag_s = self._taken_s = self._analysed_s = 0.0
         return update

@@ -20,8 +20,6 @@ class Outage(NamedTuple):
 class Handover(NamedTuple):
     """What a stream must know of those that listened to its source before it."""
 
-    recorded: Sequence[Event] = ()
-    """The latest `airing.ended` events."""
     outage: Outage | None = None
 
 

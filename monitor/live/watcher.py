@@ -14,7 +14,7 @@ from monitor.library import checked
 from monitor.library.catalogue import catalogue_stamp
 from monitor.library.library import Library
 from monitor.library.manifest import FILENAME
-from monitor.library.references import describer, open_library
+from monitor.library.references import describer, keep_audio, open_library
 from monitor.library.sync import Changes, sync
 from monitor.text import logger
 
@@ -78,6 +78,7 @@ class Watcher:
 
     def _open(self) -> References:
         library = open_library(self._config)
+        keep_audio(self._config.log, library.path, library.references)
         return References(library, describer(library))
 
 

@@ -118,10 +118,11 @@ class _Checker:
     def _airings(self, stream: str, reach: Span, names: set[str] | None) -> tuple[list[Row], bool]:
         """In order of time. Also says whether any has another name, and could as well be one of these."""
         log, wanted = self._context.log, Filter(*reach, streams=[stream])
-        found = list(airings(log, wanted._replace(references=names, retracted=True)))
+        versions = self._context.known.versions
+        found = list(airings(log, wanted._replace(references=names, retracted=True), versions))
         foreign = [
             each
-            for each in (airings(log, wanted._replace(to_review=True)) if names else ())
+            for each in (airings(log, wanted._replace(to_review=True), versions) if names else ())
             if names and each.reference not in names and not names.isdisjoint(each.alternatives)
         ]
         rows = rows_of([*found, *foreign], log, self._context.known)

@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 
-from monitor.ledger.airings import Airing
+from monitor.ledger.airing import WHOLE_COVERAGE, Airing
 from monitor.ledger.billing import Allowance
-from monitor.ledger.schema import WHOLE_COVERAGE
 from monitor.orders.assignment import Assignment, pair_in_order
 from monitor.orders.conditions import note_breaches
 from monitor.orders.context import Context
@@ -59,7 +58,7 @@ def reconcile(
         take(lot, row)
     # An airing that could as well be another reference answers for that one, if nothing wants it as it is.
     doubtful = [
-        row for row in usable if not row.lot and row.airing and row.airing.alternatives and row.airing.to_review
+        row for row in usable if not row.lot and row.airing and row.airing.alternatives and row.airing.needs_review
     ]
     if pool := pool_of(doubtful, cuts.of_alternatives):
         for lot, row in _assign([lot for lot in lots if lot.lacking], pool, is_whole, proof):

@@ -17,8 +17,9 @@ from monitor.orders.flights import WEEK_S
 from monitor.reports.known import Known
 from monitor.reports.lines import Against, Line, Terms
 from monitor.reports.outages import History
-from monitor.reports.report import Report, Selection, covered, known_references, row_spans, select, warn_of_undated
+from monitor.reports.report import Report, covered, known_references, row_spans, warn_of_undated
 from monitor.reports.rows import Row, Span
+from monitor.reports.selection import Selection, select
 from monitor.reports.sheets import Sheet
 from monitor.tables.findings import in_words
 from monitor.tables.names import matching

@@ -121,7 +121,7 @@ class _Tally:
         ordered = {name for line in self._due[stream] for name in line.references}
         advertisers = {name: line.advertiser for line in self._due[stream] for name in line.references}
         for row in rows:
-            if row.airing and row.airing.to_review and period.holds(row.time):
+            if row.airing and row.airing.needs_review and period.holds(row.time):
                 self._to_review += is_billed(row) or known.current(row.reference) in ordered
             if not row.lot:
                 advertiser = row.advertiser or advertisers.get(row.reference)

@@ -1,11 +1,10 @@
 """Hearing one job. It needs no log or socket, so it runs the same here, in a worker process or on a cluster."""
 
-import hashlib
-import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +20,7 @@ from monitor.events.times import iso
 from monitor.ledger.checkpoint import Checkpoint
 from monitor.library.library import Library
 from monitor.matching.explain import NearMiss
-from monitor.replay.jobs import STDIN, Job, Part
+from monitor.replay.jobs import Job, Part
 from monitor.replay.overlap import SLACK_S, Tail
 
 if TYPE_CHECKING:
@@ -67,6 +66,10 @@ class Findings:
     near_misses: list[NearMiss] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    unread: list[Path] = field(default_factory=list)
+    """The files that could not be opened."""
+    seconds: float = 0.0
+    """How far into its stream the job has got."""
     complete: bool = False
     """The job ran to its end, and every part of it could be read."""
 
@@ -90,7 +93,6 @@ class Playback:
         self._heard_from: float | None = None
         self._last: Recording | None = None
         self._archiver: ReplayArchiver | None = None
-        self._identity = _identity(job) if settings.logged and job.parts[0].started_at is None else "dated"
 
     def steps(self, stopped: Callable[[], bool] = lambda: False, reader: "ReadAhead | None" = None) -> Iterator[float]:
         """Yields `played_s` after each block, and once more when the last airing has been closed."""
@@ -103,8 +105,10 @@ class Playback:
                     f"stopped before {part.path}: after a lost file, only --name-time can place it"
                 )
                 break
+            self._found.unread.append(part.path)
             try:
                 with self._open(part, reader) as recording:
+                    self._found.unread.pop()
                     for share in self._hear(part, recording, stopped):
                         self.progress = (number + share) / len(self.job.parts)
                         yield self.played_s
@@ -124,6 +128,7 @@ class Playback:
         if self.analysis:
             self._checkpoint(self.analysis)
         found, self._found = self._found, Findings(self.job)
+        found.seconds = self.position_s
         return found
 
     def _open(self, part: Part, reader: "ReadAhead | None") -> AbstractContextManager["Recording | ReadAhead"]:
@@ -164,7 +169,7 @@ class Playback:
             config = replace(config, archive=None)
         self._rate, self._tail = rate, Tail(rate)
         self.analysis = Analysis(
-            self.job.stream, rate, config, self._references, self._wall_time, (), settings.explain, settings.metered
+            self.job.stream, rate, config, self._references, self._wall_time, settings.explain, settings.metered
         )
         return self.analysis
 
@@ -214,7 +219,7 @@ class Playback:
     def _checkpoint(self, analysis: Analysis) -> None:
         if self._settings.logged:
             heard = self._heard_from, self._wall_time(self.position_s)
-            self._found.checkpoints.append(Checkpoint(self.job.stream, *heard, analysis.if_stopped(), self._identity))
+            self._found.checkpoints.append(Checkpoint(self.job.stream, *heard, analysis.if_stopped()))
 
     def _wall_time(self, position_s: float) -> float | None:
         if not self._anchors:
@@ -235,12 +240,3 @@ def _in_moments(blocks: Iterator[np.ndarray], rate: int, analysis: Analysis) -> 
 def _conditioned(blocks: Iterator[np.ndarray], conditioner: Conditioner) -> Iterator[np.ndarray]:
     yield from map(conditioner.push, blocks)
     yield conditioner.flush()
-
-
-def _identity(job: Job) -> str:
-    """What tells undated audio from any other: its content. A pipe cannot be read twice, so it is always new."""
-    first = job.parts[0].path
-    if first == STDIN or not (first.is_file() and os.access(first, os.R_OK)):
-        return os.urandom(16).hex()
-    with first.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]

@@ -15,13 +15,14 @@ from monitor.events.status import Status
 from monitor.ledger.failures import UnwritableLog
 from monitor.ledger.journal import Journal, MemoryLog
 from monitor.library.library import Library
+from monitor.library.references import note_library
 from monitor.replay.jobs import STDIN, Job
 from monitor.replay.playback import Findings, Playback, Settings
 from monitor.replay.read_ahead import ReadAhead, is_worth_it
 from monitor.text import counted, logger
 
 if TYPE_CHECKING:
-    from monitor.replay.ledger import Ledger
+    from monitor.replay.replay_log import ReplayLog
 
 STATUS_EVERY_S = 1.0
 
@@ -37,20 +38,22 @@ class Session:
         self.stop = threading.Event()
         self.lost_log = False
         self._library, self._settings, self._journal = library, settings, journal
-        self._ledger: Ledger | None = None
+        self._log: ReplayLog | None = None
         self._resources = ExitStack()
         self._ids: dict[str, str] = defaultdict(lambda: str(len(self._ids) + 1))
         self._status_due = 0.0
+        self._streams: set[str] = set()
 
     def __enter__(self) -> Self:
         if not isinstance(log := self._journal.log, MemoryLog):
-            from monitor.replay.ledger import Ledger
+            from monitor.replay.replay_log import ReplayLog
 
+            note_library(log, self._library, self._settings.describe)
             store = None
             if (evidence := self._settings.config.evidence).folder:
                 store = ClipStore(evidence.folder, evidence.days, evidence.megabytes, wait=True)
                 self._resources.enter_context(store)
-            self._ledger = Ledger(self._journal, log, self._library, self._settings.config, store)
+            self._log = ReplayLog(self._journal, log, self._library, self._settings.config, store)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -58,20 +61,19 @@ class Session:
         if (archive := self._settings.config.archive) and not isinstance(log := self._journal.log, MemoryLog):
             from monitor.archive.from_replay import tidy
 
-            tidy(archive, log)
-        if self._ledger and self._ledger.repeats:
-            logger.info("left out %s that the log has already", counted(self._ledger.repeats, "airing"))
-        if self._ledger and self._ledger.corrected:
-            logger.info("corrected %s in the log", counted(self._ledger.corrected, "airing"))
-
-    def date_anew(self, jobs: Sequence[Job]) -> None:
-        """Where the log has one of these recordings at another time, move what it knows of it."""
-        if self._ledger:
-            self._ledger.date_anew(jobs)
+            tidy(archive, log, self._streams)
+        for warning in self._log.placer.warnings() if self._log else ():
+            logger.warning("%s", warning)
+        if self._log and self._log.repeats:
+            logger.info("left out %s that the log has already", counted(self._log.repeats, "airing"))
+        if self._log and self._log.corrected:
+            logger.info("corrected %s in the log", counted(self._log.corrected, "airing"))
 
     def unfinished(self, jobs: Sequence[Job]) -> list[Job]:
         """The jobs that the log does not have as done."""
-        left = [job for job in jobs if not (self._ledger and self._ledger.has_finished(job))]
+        if self._log:
+            self._log.placer.plan(jobs)
+        left = [job for job in jobs if not (self._log and self._log.has_finished(job))]
         if done := sum(len(job.parts) for job in jobs) - sum(len(job.parts) for job in left):
             logger.info("skipped %s that the log has already", counted(done, "recording"))
         return left
@@ -80,6 +82,9 @@ class Session:
         self, jobs: Sequence[Job], progress: Progress = lambda done, total: None, spread: Spread | None = None
     ) -> Iterator[Findings]:
         """Do the jobs. Yields findings once they are entered, with the airings that the log had already."""
+        self._streams.update(job.stream for job in jobs)
+        if self._log:
+            self._log.placer.plan(jobs)
         if self._settings.realtime:
             hearing = self._paced(jobs)
         elif len(jobs) > 1 or (jobs and spread):
@@ -156,9 +161,9 @@ class Session:
             from monitor.archive.from_replay import take_in
 
             findings.is_archived &= take_in(archive, findings.job.stream, findings.reels)
-        if self._ledger:
+        if self._log:
             try:
-                self._ledger.enter(findings)
+                self._log.enter(findings)
             except UnwritableLog as error:
                 if not self.lost_log:
                     logger.error("%s", error)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
-from monitor.ledger.airings import Airing
+from monitor.ledger.airing import Airing
 from monitor.reports.rows import Row
 from monitor.text import logger
 

@@ -1,18 +1,20 @@
 """What a report knows of the references, from their folder, the catalogue, the index and the log."""
 
-import json
-from collections import defaultdict
 from collections.abc import Mapping
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property
 from pathlib import Path
 
 from monitor.errors import MonitorError
-from monitor.ledger.airings import Airing, references_aired, select_airings
+from monitor.ledger.airing import Airing
+from monitor.ledger.airings import last_airing
 from monitor.ledger.reader import LogReader
 from monitor.ledger.schema import FORMAT
+from monitor.ledger.searched import names_sought
+from monitor.ledger.versions import Versions, VersionState, versions_of
 from monitor.library.catalogue import Catalogue, reference_names
 from monitor.library.manifest import Manifest, Reference
-from monitor.reports.rows import Span
+from monitor.library.references import is_unchanged, keep_audio, listing
 from monitor.tables.names import fold
 from monitor.text import logger
 
@@ -20,16 +22,63 @@ _MIXED_FOLDERS = {"", "ads", "adverts", "commercials", "jingles", "music", "prom
 
 
 class Known:
-    """Each source is read when first needed, and none but the log need exist. `span` bounds what is read of it."""
+    """Each source is read when first needed, and none but the log need exist."""
 
-    def __init__(self, log: LogReader, refs: Path, index: Path, span: Span, catalogue: Catalogue | None = None) -> None:
-        self._log, self._refs, self._index, self._span = log, refs, index, span
-        self._descriptions: dict[tuple[object, ...], dict[str, str]] = {}
+    def __init__(
+        self,
+        log: LogReader,
+        refs: Path,
+        index: Path,
+        catalogue: Catalogue | None = None,
+        indexed: Mapping[str, Reference] | None = None,
+    ) -> None:
+        """A caller that has the catalogue and the index at hand passes them."""
+        self._log, self._refs, self._index = log, refs, index
+        self.indexed = _read_index(index) if indexed is None else indexed
         try:
             self.catalogue = catalogue or Catalogue.load(refs)
         except MonitorError as error:
             logger.warning("%s; reporting the titles that were logged", error)
             self.catalogue = Catalogue()
+        self.describe = cache(self._describe)
+        self._last_airing = cache(self._find_last_airing)
+
+    def record_changes(self) -> None:
+        """Tell the log of edits to the catalogue, so that past airings keep them when the row is used again.
+
+        A report must work without writing, so this gives up on a log that is old, busy or read-only.
+        """
+        from monitor.ledger.log import EventLog
+
+        versions, references = versions_of(self._log), list(self.indexed.values())
+        digests = {digest for _, digest in versions.all}
+        if self._log.format < FORMAT or not any(each.digest in digests for each in references):
+            return
+        library = listing(references, self._refs, lambda name: self.catalogue.describe(self.indexed[name]))
+        if versions.news(library):
+            with suppress(MonitorError), EventLog(self._log.path, live=False) as log, log.writing() as entries:
+                keep_audio(log.path, self._index, references)
+                entries.note_library(library)
+
+    @cached_property
+    def versions(self) -> Versions:
+        """Those of the log, each with today's row if that was written for it."""
+        logged = versions_of(self._log)
+
+        def revise(version: VersionState) -> Mapping[str, str]:
+            if version.name in self.catalogue.rows and not self._is_described_by_row(version, logged):
+                return version.meta
+            return self.catalogue.revise(version.name, version.meta)
+
+        return logged.revised(revise)
+
+    def _is_described_by_row(self, version: VersionState, logged: Versions) -> bool:
+        """A row is written for the audio that has its name now, or else for the audio that had it last."""
+        if reference := self.indexed.get(version.name):
+            is_same_row = self.catalogue.describe(reference) == version.meta
+            return reference.digest == version.digest and (is_same_row or is_unchanged(self._refs, reference))
+        has_new_audio = bool(version.removed) and version.name in self.present
+        return logged.latest.get(version.name) == (version.name, version.digest) and not has_new_audio
 
     @cached_property
     def present(self) -> set[str]:
@@ -40,16 +89,9 @@ class Known:
             return set(self.indexed)
 
     @cached_property
-    def indexed(self) -> dict[str, Reference]:
-        try:
-            return {reference.name: reference for reference in Manifest.read(self._index).references}
-        except MonitorError:
-            return {}
-
-    @cached_property
     def with_audio(self) -> set[str]:
         """The references that there is or was audio for."""
-        return self.present | self._last_airings.keys() | self._sought.keys()
+        return self.present | self.versions.latest.keys() | names_sought(self._log)
 
     @cached_property
     def names(self) -> set[str]:
@@ -57,21 +99,22 @@ class Known:
 
     def current(self, name: str) -> str:
         """The name that a reference has today. It differs if its file was renamed."""
-        return self._renamed.get(name, name)
+        key = self.versions.latest.get(name)
+        return self.versions.shown(*key)[0] if key else name
 
-    def describe(self, name: str, logged: Mapping[str, str] | None = None) -> dict[str, str]:
-        """The catalogue's row over what was `logged`, by default with the last airing. Do not change it."""
-        if logged is None:
-            logged = self._last_airings[name].meta if name in self._last_airings else {}
-        if (key := (name, *logged.items())) not in self._descriptions:
-            listed = name if name in self.catalogue.rows or not self.catalogue.rows else self.current(name)
-            self._descriptions[key] = self.catalogue.revise(listed, logged)
-        return self._descriptions[key]
+    def _describe(self, name: str) -> Mapping[str, str]:
+        """The catalogue row of the audio that has this name, or that had it last."""
+        key = (name, self.indexed[name].digest) if name in self.indexed else self.versions.latest.get(name)
+        if key and self.versions.number(*key) and name not in self.catalogue.rows:
+            return self.versions.shown(*key)[1]
+        return self.catalogue.revise(name, self.versions.all[key].meta if key in self.versions.all else {})
 
     def seconds(self, name: str) -> float | None:
         if reference := self.indexed.get(name):
             return reference.sound_end - reference.sound_start
-        airing = self._last_airings.get(name)
+        if (key := self.versions.latest.get(name)) and (seconds := self.versions.all[key].seconds):
+            return seconds
+        airing = self._last_airing(name)
         return airing.duration * airing.tempo / airing.coverage if airing and airing.coverage else None
 
     def advertiser(self, name: str) -> str | None:
@@ -85,33 +128,13 @@ class Known:
         folder = fold(name).rpartition("/")[0]
         return None if folder.rpartition("/")[2] in _MIXED_FOLDERS else f"{folder}/"
 
-    @cached_property
-    def _last_airings(self) -> dict[str, Airing]:
-        if self._span == Span() and self._log.format < FORMAT:
-            found = select_airings(self._log, "SELECT max(seq) FROM airings GROUP BY reference", ())
-        elif self._span == Span():
-            last = "SELECT seq FROM airings WHERE reference = value ORDER BY started_at DESC LIMIT 1"
-            found = select_airings(
-                self._log, f"SELECT ({last}) FROM json_each(?)", [json.dumps(references_aired(self._log))]
-            )
-        else:
-            sql = "SELECT max(seq) FROM airings WHERE started_at >= ? AND started_at < ? GROUP BY +reference"
-            found = select_airings(self._log, sql, self._span)
-        return {airing.reference: airing for airing in found}
+    def _find_last_airing(self, name: str) -> Airing | None:
+        key = self.versions.latest.get(name)
+        return last_airing(self._log, self.versions.number(*key)) if key else None
 
-    @cached_property
-    def _sought(self) -> dict[str, set[str]]:
-        digests = defaultdict(set)
-        for name, digest in self._log.query("SELECT name, digest FROM sought"):
-            digests[name].add(digest)
-        return digests
 
-    @cached_property
-    def _renamed(self) -> dict[str, str]:
-        today = {reference.digest: name for name, reference in self.indexed.items()}
-        gone = {name: {today.get(digest) for digest in each} for name, each in self._sought.items()}
-        return {
-            name: heir
-            for name, heirs in gone.items()
-            if name not in self.present and len(heirs) == 1 and (heir := heirs.pop())
-        }
+def _read_index(index: Path) -> dict[str, Reference]:
+    try:
+        return {reference.name: reference for reference in Manifest.read(index).references}
+    except MonitorError:
+        return {}

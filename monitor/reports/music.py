@@ -83,6 +83,8 @@ def write_report_of_use(sheet: Sheet, out: TextIO) -> None:
 
 def is_played(row: Row, report: Report) -> bool:
     """A fragment counts only if the report was asked for everything."""
+    if row.airing and row.airing.conflict:
+        return False
     return row.counts or bool(report.selection.everything and row.airing and not row.airing.retracted)
 
 

@@ -1,19 +1,19 @@
 """When streams were not heard: whatever lies between the stretches in which the log says that they were."""
 
-import json
-import math
 import time
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from monitor.ledger.reader import RETIRED, Fault, LogReader
+from monitor.ledger.spans import without
 from monitor.reports.rows import Span
 
 _SHORTEST_S = 0.1  # less is rounding, as between a logger's files
 _CHECKPOINT_LAG_S = 5.0  # a running monitor's record trails the clock by a second or so
-_STEP_S = 60.0  # a hole that is this near to a step of the clock is that step: no time passed in it
+_STEP_S = 60.0  # a stream may lag the clock by this much, so its hole lies this far from the step that made it
+_STEP_ERROR_S = 1.0  # a step and its hole are measured apart, and may differ by this
 _NO_FAULT = "not monitored"
 
 
@@ -39,20 +39,16 @@ class History:
 
     def __init__(self, log: LogReader, streams: Collection[str] | None = None) -> None:
         self._log, self._now = log, time.time()
-        names = [json.dumps(list(log.streams() if streams is None else streams))]
-        each = "WHERE stream IN (SELECT value FROM json_each(?)) GROUP BY 1"
-        heard = log.query(f"SELECT stream, min(started_at), max(ended_at) FROM heard {each}", names)
-        self.on_record = {stream: Span(first, last) for stream, first, last in heard}
+        names = log.streams() if streams is None else streams
+        self.on_record = {stream: Span(*span) for stream, span in log.first_and_last_heard(names).items()}
         """From each stream's first record to its last, or to now if it is down."""
-        self._steps = log.query("SELECT started_at, ended_at FROM clock_steps")
+        self._steps = log.clock_steps()
         self._down: dict[str, Fault] = {}
-        first_faults = dict(log.query(f"SELECT stream, min(started_at) FROM faults {each}", names))
-        for row in log.query(f"SELECT stream, started_at, max(ended_at), reason FROM faults {each}", names):
-            last = Fault(*row)
+        for first_at, last in log.first_and_last_faults(names):
             span = self.on_record.get(last.stream, Span.around([]))
             if last.started_at == last.ended_at >= span.end and last.reason != RETIRED:  # down, and not heard since
                 self._down[last.stream] = last = last._replace(ended_at=max(self._now, last.ended_at))
-            self.on_record[last.stream] = Span.around([span, (first_faults[last.stream], last.ended_at)])
+            self.on_record[last.stream] = Span.around([span, (first_at, last.ended_at)])
 
     def hearings(self, spans: Mapping[str, Span]) -> dict[str, Hearing]:
         """The outages of each stream within its span, as far as that lies in the past."""
@@ -71,14 +67,23 @@ class History:
         last = self.on_record[stream].end if stream in self.on_record else 0
         return last if last > self._now - _CHECKPOINT_LAG_S else self._now
 
-    def _holes(self, stream: str, span: Span) -> Iterator[Span]:
-        since = span.start
-        for start, end in (*self._log.heard(stream, *span), (span.end, span.end)):
-            if start - since >= _SHORTEST_S and not any(
-                math.dist(step, (since, start)) < _STEP_S for step in self._steps
-            ):
-                yield Span(since, start)
-            since = end
+    def _holes(self, stream: str, span: Span) -> list[Span]:
+        """The time that was not heard. No time passes in a step of the clock, so that is taken off its hole."""
+        heard = self._log.heard(stream, *span)
+        holes = [Span(*each) for each in without([span], heard)]
+        for before, after in self._steps:
+            step_s = after - before
+            near = [(at, each) for at, each in enumerate(holes) if each.start - _STEP_S < before < each.end + _STEP_S]
+            near = [
+                (at, each)
+                for at, each in near
+                if each.seconds > max(step_s - _STEP_ERROR_S, _STEP_ERROR_S * (step_s < 0))
+            ]
+            if near:
+                at, hole = min(near, key=lambda each: max(each[1].start - before, 0) + max(after - each[1].end, 0))
+                lasted_s = hole.seconds - step_s
+                holes[at] = Span(hole.start, hole.start + (lasted_s if lasted_s > _STEP_ERROR_S else 0))
+        return [hole for hole in holes if hole.seconds >= _SHORTEST_S]
 
 
 def _reason(hole: Span, faults: list[Fault]) -> str:

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from monitor.config.settings import Config
-from monitor.ledger.airings import Airing, Filter, airings, count_airings, references_aired
+from monitor.ledger.airing import Airing
+from monitor.ledger.airings import Filter, airings, count_airings
 from monitor.ledger.reader import LogReader
 from monitor.library.catalogue import COLUMNS
 from monitor.library.references import references_folder
@@ -17,28 +18,8 @@ from monitor.reports.known import Known
 from monitor.reports.lines import Against, Line
 from monitor.reports.outages import Hearing, History, Outage
 from monitor.reports.rows import Row, Span
-from monitor.tables.names import Names, matching
+from monitor.reports.selection import Selection, filter_for
 from monitor.text import counted, logger
-
-
-@dataclass(frozen=True)
-class Selection:
-    """What to report on. Names are patterns in any case, where `*` is any text. No pattern selects all."""
-
-    period: Span = Span()  # noqa: RUF009 (it is immutable)
-    streams: Sequence[str] = ()
-    references: Sequence[str] = ()
-    advertisers: Sequence[str] = ()
-    orders: Sequence[str] = ()
-    everything: bool = False
-    """With fragments and retracted airings."""
-    verdicts: Sequence[str] = ()
-
-    @property
-    def terms(self) -> list[str]:
-        kinds = {"stream": self.streams, "reference": self.references}
-        kinds |= {"advertiser": self.advertisers, "order": self.orders, "verdict": self.verdicts}
-        return [f"{kind} {' or '.join(patterns)}" for kind, patterns in kinds.items() if patterns]
 
 
 @dataclass(frozen=True)
@@ -72,9 +53,11 @@ class Report:
         return [name for name in {**COLUMNS, **present} if name in present]
 
 
-def known_references(log: LogReader, config: Config, span: Span | None = None, *, named_index: bool = False) -> Known:
+def known_references(log: LogReader, config: Config, *, named_index: bool = False) -> Known:
     """`named_index` says that the index was named with `--index`, and so stands for its own folder."""
-    return Known(log, references_folder(config, named=named_index), config.index, span or Span())
+    known = Known(log, references_folder(config, named=named_index), config.index)
+    known.record_changes()
+    return known
 
 
 def listing(log: LogReader, config: Config, found: Iterable[Airing], known: Known | None = None) -> Report:
@@ -85,45 +68,19 @@ def listing(log: LogReader, config: Config, found: Iterable[Airing], known: Know
 
 def build_report(log: LogReader, config: Config, selection: Selection, *, named_index: bool = False) -> Report:
     period, history = selection.period, History(log)
-    known = known_references(log, config, period, named_index=named_index)
-    streams = select("stream", selection.streams, set(log.streams()))
-    rows = _airings(log, selection, streams, known)
-    if not (selection.everything or selection.verdicts):
-        rows = [row for row in rows if row.counts]
-    if selection.advertisers:
-        names = {meta.get("advertiser") for meta in (*known.catalogue.rows.values(), *(row.meta for row in rows))}
-        chosen = select("advertiser", selection.advertisers, set(filter(None, names)))
-        rows = [row for row in rows if row.meta.get("advertiser") in chosen]
+    known = known_references(log, config, named_index=named_index)
+    wanted = filter_for(log, known, selection)
+    rows = rows_of(airings(log, wanted, known.versions), log, known)
+    streams = set(log.streams() if wanted.streams is None else wanted.streams)
     if period != Span():
         warn_of_undated(log, selection, streams)
     spans = {name: history.on_record.get(name, Span.around([])) for name in streams}
     return Report(selection, clock_of(config), known, rows, history.hearings(covered(selection, spans)))
 
 
-def _airings(log: LogReader, selection: Selection, streams: set[str], known: Known) -> list[Row]:
-    references = None
-    if selection.references:
-        references = select("reference", selection.references, {*references_aired(log), *known.present})
-    wanted = Filter(*selection.period, streams if selection.streams else None, references, selection.verdicts or None)
-    wanted = wanted._replace(retracted=selection.everything, undated=selection.period == Span())
-    return rows_of(airings(log, wanted), log, known)
-
-
 def warn_of_undated(log: LogReader, selection: Selection, streams: set[str]) -> None:
     if count := count_airings(log, Filter(math.inf, streams=streams if selection.streams else None, undated=True)):
         logger.warning("leaving out %s from replays without a start time", counted(count, "airing"))
-
-
-def select(kind: str, patterns: Sequence[str], known: set[str]) -> set[str]:
-    if not patterns:
-        return known
-    names, chosen = Names(known), set()
-    for pattern in patterns:
-        found = matching(pattern, known) or {names.find(pattern) or pattern} & known
-        if not found:
-            logger.warning("no %s matches %r%s", kind, pattern, names.hint(pattern))
-        chosen |= found
-    return chosen
 
 
 def covered(selection: Selection, on_record: dict[str, Span]) -> dict[str, Span]:

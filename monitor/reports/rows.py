@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from monitor.ledger.airings import Airing
+from monitor.ledger.airing import Airing
 from monitor.ledger.billing import Allowance
 from monitor.reports.lines import Line
 

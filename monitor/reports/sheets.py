@@ -26,7 +26,7 @@ _AIRING = (
 )
 _OVER_CATALOGUE = {"started_at", *_AIRING, "local_time", "status", "booked_at"}
 _COUNTED = ("aired", "partial", "missed", "unheard", "extra", "altered")  # new columns go last, for readers that count
-_DATED = {"started_at", "ended_at", "booked_at", "local_time", "day", "week"}
+_DATED = {"started_at", "ended_at", "booked_at", "reviewed_at", "local_time", "day", "week"}
 
 Getter = Callable[[Row], Any]
 
@@ -99,7 +99,15 @@ def _own_fields(report: Report) -> tuple[dict[str, Getter], dict[str, Getter]]:
     late["note"] = lambda row: wording.note(row, clock)
     if report.orders:
         late["currency"] = lambda row: row.lot and row.lot.line.currency
-    return early, late
+    return early, late | _review_fields(clock)
+
+
+def _review_fields(clock: Clock) -> dict[str, Getter]:
+    def reviewed_at(row: Row) -> str | None:
+        return clock.iso(moment) if row.airing and (moment := row.airing.reviewed_at) else None
+
+    fields = {name: _of_airing(name) for name in ("reviewed_by", "revision", "needs_review", "conflict", "doubt")}
+    return fields | {"reviewed_at": reviewed_at}
 
 
 def _order_fields(clock: Clock) -> Mapping[str, Getter]:

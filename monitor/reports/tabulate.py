@@ -17,7 +17,7 @@ from monitor.reports.wording import length, percent
 from monitor.text import counted
 
 _BEFORE = ("status", "reason", "line", "ordered_for", "started_at", "stream", "reference")
-_AFTER = ("duration", "coverage", "verdict", "differences", "amount", "currency", "note")
+_AFTER = ("duration", "coverage", "verdict", "differences", "amount", "currency", "reviewed_by", "note")
 _HEADINGS = {"isrc": "ISRC", "id": "ID", "started_at": "Started", "booked_at": "Booked", "ordered_for": "Booked"}
 
 

@@ -43,7 +43,7 @@ class Total:
 
 
 def total(rows: Sequence[Row]) -> Total:
-    durations = [row.duration for row in rows if row.duration is not None]
+    durations = [row.duration for row in rows if row.duration is not None and not (row.airing and row.airing.conflict)]
     ordered = [row.lot.line for row in rows if row.lot]
     delivered = Counter(row.lot.line for row in rows if row.lot and row.status == "aired")
     priced = ((line.currency, line.rate * delivered[line]) for line in dict.fromkeys(ordered) if line.rate is not None)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from monitor.ledger.airings import Airing
+from monitor.ledger.airing import Airing
 from monitor.reports.clock import Clock
 from monitor.reports.rows import Row
 
@@ -128,10 +128,16 @@ def _of_airing(airing: Airing, host: Row | None, for_client: bool) -> Iterator[s
         yield "entered by hand"
     elif airing.late:
         yield "found later"
-    if airing.corrections and (airing.retracted or airing.corrected):
+    if airing.conflict:
+        yield f"in conflict with airing {airing.conflict}, and not counted until that is settled"
+    if airing.disputed:
+        yield "the detector heard a flaw in it"
+    if airing.doubt:
+        yield f"in doubt: {airing.doubt}"
+    if airing.corrected:
         yield _last_correction(airing)
 
 
 def _last_correction(airing: Airing) -> str:
-    last = next(each for each in reversed(airing.corrections) if each.changes.keys() - {"clip", "confirmed"})
+    last = next(each for each in reversed(airing.corrections) if each.action != "confirmed")
     return f"{'retracted' if airing.retracted else 'corrected'} by {last.by}: {last.reason}"

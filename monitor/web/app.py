@@ -13,13 +13,14 @@ from monitor import __version__
 from monitor.archive.retrieval import NotArchived
 from monitor.errors import MonitorError, UsageError
 from monitor.ledger.corrections import UnknownAiring
-from monitor.web.api import airings, discoveries, events, orders, references, session, stations
+from monitor.ledger.recordings import UnknownRecording
+from monitor.web.api import airings, discoveries, events, orders, recordings, references, session, stations
 from monitor.web.api.common import Json, Problem, authorised
 from monitor.web.console import Console
 from monitor.web.guard import Guard
 
 PREFIX = "/api/v1"
-_STATUSES = {UnknownAiring: 404, NotArchived: 404, UsageError: 400, ClientDisconnect: 400}
+_STATUSES = {UnknownAiring: 404, UnknownRecording: 404, NotArchived: 404, UsageError: 400, ClientDisconnect: 400}
 
 
 def make_app(console: Console) -> ASGIApp:
@@ -37,7 +38,7 @@ def make_app(console: Console) -> ASGIApp:
     )
     app.state.console = console
     guarded = APIRouter(dependencies=[Depends(authorised)])
-    for subject in (events, airings, stations, references, discoveries, orders):
+    for subject in (events, airings, stations, recordings, references, discoveries, orders):
         guarded.include_router(subject.router, tags=[subject.__name__.rpartition(".")[2]])
     app.include_router(session.router, prefix=PREFIX, tags=["session"])
     app.include_router(guarded, prefix=PREFIX)

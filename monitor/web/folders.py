@@ -3,7 +3,6 @@
 import os
 import re
 import threading
-import time
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,10 +11,10 @@ from tempfile import TemporaryDirectory
 
 from monitor.errors import MonitorError
 from monitor.library.folder import JUNK_FOLDERS
+from monitor.library.removing import set_aside
 from monitor.text import printable
 from monitor.web.refusal import Refusal
 
-REMOVED = ".removed"  # hidden, so nothing in it is a reference or an order
 DEEPEST, LONGEST_NAME = 8, 200  # folders, and bytes
 _UNUSABLE = re.compile(r'^[.~ ]|[. ]$|^$|[\\:*?"<>|]')  # hidden, or what a Windows share cannot hold
 _turn = threading.Lock()
@@ -74,13 +73,6 @@ def put(folder: Path, draft: Path, target: Path, rivals: Callable[[], list[Path]
         for path in displaced:
             set_aside(folder, path)
         draft.rename(target)
-
-
-def set_aside(folder: Path, path: Path) -> Path:
-    """Gives where the file now is."""
-    kept = folder / REMOVED / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(2).hex()}" / path.relative_to(folder)
-    kept.parent.mkdir(parents=True, exist_ok=True)
-    return path.rename(kept)
 
 
 def files_beside(target: Path, alike: Callable[[Path], bool]) -> list[Path]:

@@ -1,5 +1,7 @@
 """The folder of references as the console sees and changes it."""
 
+import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -8,15 +10,19 @@ from pathlib import Path
 from monitor.audio.files import AUDIO_SUFFIX, Recording
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
+from monitor.ledger.airings import count_found_late
 from monitor.ledger.corrections import Named
 from monitor.ledger.reader import LogReader
+from monitor.ledger.versions import audio_file
 from monitor.library.catalogue import Catalogue, catalogue_stamp, is_catalogue
-from monitor.library.folder import entry_of
+from monitor.library.folder import digest_of, entry_of
 from monitor.library.manifest import FILENAME, Manifest, Reference
-from monitor.library.references import named_reference
+from monitor.library.references import is_unchanged, named_reference
 from monitor.web import folders
 from monitor.web.chores import Chore, Commands
 from monitor.web.refusal import Refusal
+
+TOGETHER_S = 2.0  # uploads that follow each other this closely are one batch
 
 
 class Shelf:
@@ -25,13 +31,22 @@ class Shelf:
     def __init__(self, config: Config, folder: Path, commands: Commands) -> None:
         self.folder, self.update = folder, Chore(self._update)
         self.found: int | None = None
-        """How many airings the last search back found."""
+        """How many airings the search back found of the references that were added last."""
+        self._added: set[str] = set()  # their digests
+        self._added_at = -math.inf
+        self._indexed: dict[str, Reference] = {}
         self._config, self._commands = config, commands
         self._read: tuple[object, Manifest, Catalogue, list[str]] = None, Manifest("", {}), Catalogue(), []
 
     @property
     def references(self) -> list[Reference]:
         return self._current()[0].references
+
+    @property
+    def indexed(self) -> dict[str, Reference]:
+        """By name. It stays the same object until the index or the catalogue changes."""
+        self._current()
+        return self._indexed
 
     @property
     def catalogue(self) -> Catalogue:
@@ -46,10 +61,14 @@ class Shelf:
         return named_reference(self.references, self.catalogue, typed)
 
     def file_of(self, name: str, digest: str | None = None) -> Path:
-        """With a digest, that recording under whatever name it has now."""
+        """With a digest, that recording under whatever name it has now, or else the copy that the ledger keeps."""
         for reference in self.references:
-            if reference.digest == digest if digest else reference.name == name:
+            if (reference.digest == digest if digest else reference.name == name) and is_unchanged(
+                self.folder, reference
+            ):
                 return self.folder / reference.file
+        if digest and (kept := audio_file(self._config.log, digest)).is_file():
+            return kept
         raise Refusal(404, f"the recording of {name} is no longer among the references")
 
     def target(self, file: str, *, replace: bool) -> Path:
@@ -67,8 +86,15 @@ class Shelf:
         else:
             with Recording(draft):
                 pass
+        digest = digest_of(draft)
         folders.put(self.folder, draft, target, partial(self._rivals, target), replace=replace)
+        self._note_added(digest)
         self.update.start()
+
+    def _note_added(self, digest: str) -> None:
+        if not self.update.is_running and time.monotonic() > self._added_at + TOGETHER_S:
+            self._added = set()
+        self._added, self._added_at = self._added | {digest}, time.monotonic()
 
     def make(self, name: str, suffix: str, content: bytes, before: Callable[[str, Path], object] | None = None) -> str:
         """Add audio as a reference, and give its name. `before` gets that and the file, and may refuse."""
@@ -81,11 +107,15 @@ class Shelf:
             self.take(draft, target)
         return name
 
-    def remove(self, file: str) -> None:
-        if file not in {each.file for each in self.references} | self._current()[0].refusals.keys():
+    def remove(self, file: str) -> str:
+        """Gives the file's digest."""
+        path = folders.inside(self.folder, file)
+        if not path.is_file() or is_catalogue(path.name) or any(part.startswith(".") for part in Path(file).parts):
             raise Refusal(404, f"there is no reference in the file {file!r}")
-        folders.set_aside(self.folder, folders.inside(self.folder, file))
+        digest = digest_of(path)
+        folders.set_aside(self.folder, path)
         self.update.start()
+        return digest
 
     def _rivals(self, target: Path) -> list[Path]:
         """Two files that differ only in their extension or their case would be one reference."""
@@ -107,24 +137,17 @@ class Shelf:
                 catalogue = Catalogue.load(self.folder)
             except MonitorError as error:
                 troubles.append(str(error))
+            self._indexed = {reference.name: reference for reference in manifest.references}
             self._read = stamp, manifest, catalogue, troubles
         return self._read[1:]
 
     def _update(self) -> list[str]:
-        self.found, since = None, self._newest_seq()
+        """Files that are uploaded together may be taken up by several runs, so `found` counts for all of them."""
+        self.found, before = None, {each.digest for each in self.references}
         messages = self._commands.run("index", flags=("config", "index")).messages
+        self._added |= {each.digest for each in self.references} - before  # some may have been copied into the folder
         if self._config.archive:
             messages += self._commands.run("search").messages
-            self.found = self._found_late(since)
+            with LogReader(self._config.log) as log:
+                self.found = count_found_late(log, self._added)
         return messages
-
-    def _newest_seq(self) -> int:
-        with suppress(MonitorError), LogReader(self._config.log) as log:
-            return log.newest_seq()
-        return 0
-
-    def _found_late(self, since: int) -> int:
-        """By this search, or by that of a running monitor which came first."""
-        sql = "SELECT count(*) FROM events WHERE seq > ? AND type = 'airing.ended' AND json_extract(json, '$.late')"
-        with LogReader(self._config.log) as log:
-            return log.query(sql, (since,))[0][0]

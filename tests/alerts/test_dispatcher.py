@@ -108,7 +108,7 @@ def test_an_airing_logged_just_before_a_crash_is_told(alerts, tmp_path):
     with webhook() as hook:
         with alerts(hook) as sending:
             sending.take(status("up", seq=1))
-        write_log(tmp_path / "log.db", [altered(1), altered(2), altered(3)])
+        write_log(tmp_path / "log.db", [altered(n).replace(stream=f"fm{n}") for n in (1, 2, 3)])
         with alerts(hook) as sending:
             sending.take(altered(3))
             wait_until(lambda: "id3" in ids(hook))

@@ -12,6 +12,7 @@ from monitor.live.feeds import make_feeds
 from monitor.live.stream_runner import LocalRunner
 from monitor.live.updates import Handover
 from tests.support.commands import wait_until
+from tests.support.ledger import MemoryLedger
 from tests.support.live import RATE, SPOTS, broadcast, select
 from tests.support.radio import Station
 
@@ -19,6 +20,7 @@ from tests.support.radio import Station
 class Listener:
     def __init__(self, url):
         self.events, self.checkpoints, self.reports = [], [], []
+        self.ledger = MemoryLedger()
         self.pool = LocalRunner(Config(), References(library_from_audio(SPOTS, RATE), lambda name: {}))
         self.pool.start(*make_feeds([StreamSettings(url, "fm")]), Handover())
 
@@ -26,7 +28,7 @@ class Listener:
         def poll():
             for report in self.pool.poll():
                 self.reports.append(report)
-                self.events += report.events
+                self.events += self.ledger.append(report.events, report.checkpoints)
                 self.checkpoints += report.checkpoints
             return condition()
 

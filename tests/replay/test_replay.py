@@ -26,6 +26,7 @@ from monitor.events.times import epoch
 from monitor.ledger.airings import Filter
 from monitor.ledger.airings import airings as airings_in
 from monitor.ledger.reader import LogReader
+from monitor.ledger.searched import Searched
 from monitor.library.sync import sync
 from monitor.replay import playback, read_ahead
 from monitor.text import logger
@@ -88,9 +89,12 @@ def places(airings):
     return [(airing["reference"], round(airing["start"])) for airing in airings]
 
 
-def logged(sql="SELECT reference, round(started_at - ?) FROM airings WHERE NOT retracted ORDER BY 2"):
+def logged(sql=None):
     with LogReader(Path("airings.db")) as log:
-        return log.query(sql, [NOON] * sql.count("?"))
+        if sql:
+            return log.query(sql, [NOON] * sql.count("?"))
+        found = airings_in(log, Filter(undated=True))
+        return [(each.reference, each.started_at and round(each.started_at - NOON)) for each in found]
 
 
 def cut(station, broadcast, *spans):
@@ -219,8 +223,9 @@ def test_a_recording_that_is_dated_anew_counts_once_at_the_new_time(replay, stat
     for name, when, shift_s in [("copy.wav", DATED, 0), ("monday.wav", LATER, 3600), ("copy.wav", DATED, 0)]:
         assert replay(name, "--stream", "monday", *LOGGED, *when) == []
         assert logged() == [(reference, start_s + shift_s) for reference, start_s in AIRINGS]
-        for table in ("heard", "searched"):
-            assert logged(f"SELECT started_at - ?, ended_at - ? FROM {table}") == [(shift_s, shift_s + 24)]
+        with LogReader(Path("airings.db")) as log:
+            heard, searched = log.heard("monday"), Searched(log).spans("monday", name="jingle")
+        assert heard == searched == [(NOON + shift_s, NOON + shift_s + 24)]
     assert replay("monday.wav", *LOGGED) == []
 
 
@@ -233,13 +238,13 @@ def test_equal_files_of_one_run_are_separate_recordings(replay, station):
 
 
 @pytest.mark.parametrize("retagged", [False, True])
-def test_a_renamed_reference_counts_once_under_its_new_name(replay, station, retagged):
+def test_a_renamed_reference_counts_once_and_only_the_same_audio_takes_the_new_name(replay, station, retagged):
     replay("monday.wav", *LOGGED, *DATED)
     (station / "refs/jingle.wav").rename("refs/ident.wav")
     if retagged:
         write_wav(station / "refs/ident.wav", 0.9 * SOUNDS["jingle"])
     assert replay("monday.wav", *LOGGED, *DATED) == []
-    assert logged() == [("ident", 2), AIRINGS[1]]
+    assert logged() == [("jingle" if retagged else "ident", 2), AIRINGS[1]]
 
 
 def test_a_lookalike_file_is_not_taken_for_a_finished_one(replay, station, broadcast):
@@ -283,10 +288,10 @@ def test_a_spot_that_was_cut_at_a_join_is_corrected(replay, command, station, br
     files = cut(station, broadcast, (0, 15), (15, 24))
     for file in files:
         replay(file, *HOURLY, *LOGGED)
-    assert replay(*files, *HOURLY, *LOGGED, "--join") == []
     assert "corrected 1 airing" in command.err
+    assert replay(*files, *HOURLY, *LOGGED, "--join") == []
     assert logged() == AIRINGS
-    assert logged("SELECT round(duration), verdict FROM airings WHERE NOT retracted") == [
+    assert logged("SELECT round(duration), verdict FROM airings ORDER BY started_at") == [
         (4, "complete"),
         (8, "complete"),
     ]
@@ -311,7 +316,7 @@ def test_a_hole_between_joined_files_is_on_record_once(replay, station, broadcas
     for shift in (10, 5):
         replay(*files, *HOURLY, *LOGGED, "--join", "--max-shift", shift)
     assert logged() == AIRINGS
-    assert logged("SELECT started_at - ?, ended_at - ? FROM heard") == [(0, 7), (10, 24)]
+    assert logged("SELECT started_at - ?, ended_at - ? FROM heard ORDER BY 1") == [(0, 7), (10, 24)]
     assert logged("SELECT started_at - ?, ended_at - ? FROM faults") == [(7, 10)]
 
 

@@ -1,5 +1,6 @@
 """Logs with made-up records, written as the monitor writes them."""
 
+import hashlib
 import itertools
 
 from monitor.events.event import Event
@@ -11,9 +12,13 @@ from monitor.ledger.log import EventLog
 _ids = itertools.count(1)
 
 
+def digest_of(reference):
+    return hashlib.sha256(reference.encode(errors="replace")).hexdigest()[:16]
+
+
 def airing(started_at, stream="fm", reference="acme/spring", seconds=30.0, **fields):
     """An `airing.ended`. Times here are ISO 8601 with an offset."""
-    usual = {"id": f"{next(_ids):016x}", "digest": "9c41d07be2a6f358", "coverage": 1.0, "score": 0.9, "meta": {}}
+    usual = {"id": f"{next(_ids):016x}", "digest": digest_of(reference), "coverage": 1.0, "score": 0.9, "meta": {}}
     fields = usual | {"alternatives": [], "interrupted": False, "start": 100.0, "end": 100.0 + seconds} | fields
     return Event("airing.ended", stream=stream, reference=reference, started_at=started_at, **fields)
 

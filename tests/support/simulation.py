@@ -16,7 +16,6 @@ import numpy as np
 
 from monitor.analysis.analysis import References
 from monitor.analysis.meter import Meter
-from monitor.analysis.repeats import Repeats
 from monitor.audio import synth
 from monitor.audio.looks import Look, Lookout
 from monitor.audio.network import hls, playlists
@@ -27,15 +26,15 @@ from monitor.audio.ring import Chunk
 from monitor.audio.source import Stopped
 from monitor.config.settings import Config
 from monitor.events.event import Event
-from monitor.events.times import epoch
+from monitor.events.times import epoch, iso
 from monitor.ledger.spans import merged, within, without
 from monitor.library.build import library_from_audio
 from monitor.live import stream
 from monitor.live.capture import Began, Ended
 from monitor.live.clock import Now
 from monitor.live.feeds import Feed
-from monitor.live.recent import RecentRecords
 from monitor.live.updates import Handover, Outage
+from tests.support.ledger import MemoryLedger
 
 START, FIRST_S, LONGEST_S, TICK_S = 1.8e9, 320.0, 1400, 0.25
 EXACT_S = 0.5
@@ -52,7 +51,7 @@ class Programme:
         self.audio, self.places = (self.order / len(self.order) - 0.5).astype(np.float32), self.order.argsort()
 
     def analysis(self, heard):
-        def make(name, rate, config, references, wall_time, recorded):
+        def make(name, rate, config, references, wall_time):
             count = 0
 
             def push(mono):
@@ -77,7 +76,7 @@ class Programme:
             meter = Meter(rate, 0, -60)
             meter.watch_peaks = lambda samples: None
             calls = {name: lambda *_: [] for name in nothing}
-            return SimpleNamespace(push=push, skip=skip, meter=meter, repeats=Repeats(len), **calls)
+            return SimpleNamespace(push=push, skip=skip, meter=meter, position_s=0, **calls)
 
         return make
 
@@ -113,7 +112,7 @@ class World:
         self.events, self.checkpoints, self.heard, self.delivered, self.lost, self.story = [], [], [], [], [], []
         self.news, self.refused_until, self.ticked, self.run_number = [], 0.0, self.t, 0
         self.left, self.next_at, self.restart_s = incidents, self.t + self.chance.uniform(12, 25), None
-        self.recent = RecentRecords()
+        self.ledger = MemoryLedger()
         self.set_up()
 
     @property
@@ -137,7 +136,7 @@ class World:
         self.run_number += 1
         since = self.checkpoints[-1].heard_until if self.checkpoints else None
         source = SimpleNamespace(label="", repeats=True, is_live=True)
-        handover = Handover(self.recent.of("s"), since and Outage(since, "not running"))
+        handover = Handover(since and Outage(since, "not running"))
         self.stream = stream.Stream(Feed("s", source), Config(), self.programme.references, handover, self.now())
         self.begin(since)
         with suppress(Stopped):
@@ -157,7 +156,8 @@ class World:
         news, self.news, self.ticked = self.news, [], self.t
         if update := self.stream.advance(news, self.now(), is_last=is_last):
             self.events += update.events
-            self.recent.note(update.events)
+            if self.programme.references:
+                self.ledger.append(update.events, update.checkpoints)
             self.checkpoints += update.checkpoints
 
     def give(self, start, end, lost_s=0.0, dated=None, look=None):
@@ -189,7 +189,9 @@ class World:
             raise Stopped
         if kind == "step":
             self.steps.append(self.steps[-1] + self.chance.choice([-3600, 3600, 7200]))
-            self.recent.note([Event("clock.stepped", seconds=self.steps[-1] - self.steps[-2])])
+            self.ledger.append(
+                [Event("clock.stepped", time=iso(self.now().wall), seconds=self.steps[-1] - self.steps[-2])]
+            )
         elif kind == "freeze":
             self.t += seconds
         elif kind == "outage":
@@ -200,13 +202,13 @@ class World:
     def records(self):
         """The airings as they stand after their corrections."""
         records = {}
-        for event in self.events:
+        for event in self.ledger.events_after(0, 10**6):
             if event.type == "airing.ended":
                 assert event.id not in records
                 records[event.id] = event
             elif event.type == "airing.corrected":
                 records[event.id] = records[event.id].replace(**event.changes)
-        return records
+        return {id: record for id, record in records.items() if not record.get("retracted")}
 
     def true_time(self, wall, offset=0.0):
         """By whichever setting of the system clock makes sense of it."""

@@ -26,7 +26,7 @@ RESET = '{"v": 1, "type": "reset"}'
 def read_status(console: TheConsole, log: TheLog) -> Json:
     """`status` is the monitor's latest, or null if none is running. `to_review` counts up to 1,000."""
     waiting = count_airings(log, Filter(to_review=True, undated=True), MOST_COUNTED)
-    place = {"seq": log.newest_seq(), "log": log.fact("identity"), "doubt": log.fact("doubt")}
+    place = {"seq": log.newest_seq(), "log": log.about("identity"), "doubt": log.about("doubt")}
     return Json({"status": console.live.status, "streams": log.streams(), "to_review": waiting, **place})
 
 
@@ -45,7 +45,7 @@ def follow_events(
     """
     with console.log() as reader:
         last = next(each for each in (last_event_id, since, reader.newest_seq()) if each is not None)
-        identity = log or reader.fact("identity")
+        identity = log or reader.about("identity")
 
     def news() -> list[str] | None:
         nonlocal last, identity
@@ -53,7 +53,7 @@ def follow_events(
             if not caller(request, console, login):
                 return None
             with console.log() as reader, reader.snapshot():
-                known, identity = identity, reader.fact("identity")
+                known, identity = identity, reader.about("identity")
                 if known not in (None, identity) or last > reader.newest_seq():
                     return [f"id: {(last := reader.newest_seq())}\ndata: {RESET}\n\n"]
                 events = reader.events_after(last, PAGE)

@@ -7,11 +7,12 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from monitor.archive.progress import search_progress
+from monitor.ledger.corrections import withdraw_new_cut
 from monitor.library.catalogue import is_catalogue, is_named_like_a_catalogue
 from monitor.tables.names import fold
 from monitor.web import folders, listening
 from monitor.web.api import catalogue
-from monitor.web.api.common import AUDIO, FILE_BODY, Body, Json, TheConsole, audio_reply, receive_file
+from monitor.web.api.common import AUDIO, FILE_BODY, Body, Json, TheConsole, TheUser, audio_reply, receive_file
 from monitor.web.api.stations import excerpt
 
 router = APIRouter()
@@ -65,9 +66,12 @@ def make_reference(given: Stretch, console: TheConsole) -> dict[str, Any]:
 
 
 @router.delete("/references/{file:path}", status_code=204)
-def remove_reference(file: str, console: TheConsole) -> None:
-    """The file is kept in the hidden folder `.removed`."""
-    console.shelf.remove(file)
+def remove_reference(file: str, console: TheConsole, user: TheUser) -> None:
+    """The file is kept in the hidden folder `.removed`. Removing a cut that was made today undoes its making."""
+    digest = console.shelf.remove(file)
+    if console.config.log.exists():
+        with console.writing() as log:
+            withdraw_new_cut(log, digest, by=user.name)
 
 
 @router.get("/reference-audio", response_class=Response, responses=AUDIO)

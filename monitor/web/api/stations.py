@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from monitor.ledger.airings import VERDICTS, Filter, airings
+from monitor.ledger.airing import VERDICTS
+from monitor.ledger.airings import Filter, airings
 from monitor.reports.outages import History
 from monitor.reports.periods import parse_period
 from monitor.reports.rows import Span
@@ -41,7 +42,7 @@ def read_day(
         return {"started_at": clock.iso(start), "duration": round(end - start, 3), **more}
 
     hearing = history.hearings({stream: Span(max(span.start, on_record.start), span.end)}).get(stream)
-    aired = airings(log, Filter(*span, [stream], verdicts=set(VERDICTS) - {"fragment"}))
+    aired = airings(log, Filter(*span, [stream], verdicts=set(VERDICTS) - {"fragment"}), console.known(log).versions)
     return Json(
         {
             "date": day,

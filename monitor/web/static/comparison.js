@@ -1,4 +1,4 @@
-// What aired above the reference. Both span the same part of the reference, so one position is one moment in either.
+// What aired above the reference. The server cuts both so that one position is one moment in either.
 
 import { url } from "./api.js";
 import { button, fill, h, percent, shortcuts } from "./parts.js";
@@ -7,7 +7,7 @@ import { difference, length, sentence } from "./words.js";
 
 const LEAD_IN_S = 1.5;
 
-export function comparison(id, { from, to }, differences, signal) {
+export function comparison(id, { from, to, marks: differences }, signal) {
   const share = (seconds) => (seconds - from) / (to - from);
   const slider = h("input", { type: "range", min: from, max: to, step: 0.1, value: from, "aria-label": "Position in the reference", oninput: () => seek(share(Number(slider.value))) });
   const position = h("span.soft.number");
@@ -28,8 +28,8 @@ export function comparison(id, { from, to }, differences, signal) {
   }
 
   function lane(side, title, key) {
-    const marks = differences.filter((each) => each.ref_end > from && each.ref_start < to);
-    const mark = (each) => h("i", { class: `mark ${each.kind}`, title: difference(each), style: across(share(each.ref_start), share(each.ref_end)) });
+    const marks = differences.filter((each) => each.to > from && each.from < to);
+    const mark = (each) => h("i", { class: `mark ${each.kind}`, title: difference(each), style: across(share(each.from), share(each.to)) });
     const wave = h(`.wave.${side}`, { onclick: (event) => self.audio && play(self.audio, shareAt(event, wave)) }, h("p.soft", "Loading…"));
     const label = h("span", "Play");
     const toggle = button([label, h("kbd", key)], () => (self.audio.paused ? play(self.audio, at) : self.audio.pause()), ".small", { disabled: true, "aria-label": `Play or pause ${title.toLowerCase()}` });
@@ -49,13 +49,13 @@ export function comparison(id, { from, to }, differences, signal) {
   }
 
   function hear(each) {
-    show(Math.max(0, share(each.ref_start - LEAD_IN_S)));
+    show(Math.max(0, share(each.from - LEAD_IN_S)));
     const { audio } = lanes.find((one) => one.audio) ?? {};
     if (audio) play(audio, at);
   }
 
   show(0);
   shortcuts(signal, { a: () => lanes[0].toggle.click(), b: () => lanes[1].toggle.click() });
-  const chip = (each) => button(difference(each), () => hear(each), ".small.chip", { "data-kind": each.kind, disabled: each.ref_end <= from || each.ref_start >= to });
+  const chip = (each) => button(difference(each), () => hear(each), ".small.chip", { "data-kind": each.kind, disabled: each.to <= from || each.from >= to });
   return h(".stack", lanes.map((each) => each.element), slider, h(".row.apart", h(".row", differences.map(chip)), position));
 }

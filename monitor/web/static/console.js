@@ -6,11 +6,12 @@ import { airings } from "./pages/airings.js";
 import { day } from "./pages/day.js";
 import { now } from "./pages/now.js";
 import { order, orders } from "./pages/orders.js";
+import { recordings } from "./pages/recordings.js";
 import { references } from "./pages/references.js";
 import { button, empty, field, fill, form, h } from "./parts.js";
 import { sentence } from "./words.js";
 
-const PAGES = { now, airings, airing, review, day, references, orders, order };
+const PAGES = { now, airings, airing, review, day, recordings, references, orders, order };
 const SECTIONS = { airing: "airings", order: "orders" };
 const main = document.querySelector("main");
 let visit = new AbortController();

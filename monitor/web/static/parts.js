@@ -1,6 +1,6 @@
 // What pages are built from. Text only ever becomes text nodes.
 
-import { link, send, session } from "./api.js";
+import { link } from "./api.js";
 import { capital, length, moment, own, sentence } from "./words.js";
 
 const shown = (children) => children.flat(Infinity).filter((child) => ![undefined, null, false, ""].includes(child));
@@ -79,7 +79,10 @@ export function verdictBadges(row) {
   return [
     verdict ? badge(verdict) : badge("plain", `${Math.round(100 * row.coverage)}% heard`),
     row.alternatives?.length > 0 && badge("ambiguous"),
-    own(row, "corrected") && badge("plain", "Corrected"),
+    own(row, "conflict") && badge("ambiguous", "In conflict"),
+    own(row, "doubt") && badge("ambiguous", "In doubt"),
+    own(row, "reviewed_by") && badge("plain", `${own(row, "corrected") ? "Corrected" : "Confirmed"} by ${own(row, "reviewed_by")}`),
+    own(row, "corrected") && !own(row, "reviewed_by") && badge("plain", "Corrected"),
     own(row, "late") && badge("plain", "Found later"),
   ];
 }
@@ -134,42 +137,6 @@ export function ask(title, about, fields, action, submit = () => {}) {
     dialog.showModal();
     dialog.querySelector("input")?.select();
   });
-}
-
-// Takes files that are dropped or chosen, and says what became of each. `place` gives a file's path and options.
-export function dropZone(invitation, place, after, ...controls) {
-  const results = h("", { "aria-live": "polite" });
-  async function upload(file) {
-    if (file.size > session.upload_megabytes * 1e6) throw new Error(`larger than the limit of ${session.upload_megabytes} MB`);
-    const [path, options] = place(file);
-    try {
-      return await send("PUT", path, file, options);
-    } catch (error) {
-      if (error.status !== 409) throw error;
-      const about = `${sentence(error.message)} The old file is kept in the folder .removed.`;
-      if (!(await ask(`Replace ${file.name}?`, about, [], "Replace"))) throw new Error("not replaced");
-      return send("PUT", path, file, { ...options, replace: true });
-    }
-  }
-  async function take(files) {
-    fill(results);
-    for (const file of files) {
-      const line = results.appendChild(notice("plain", `${file.name}: uploading`));
-      const failed = ({ message }) => notice("bad", message.startsWith(file.name) ? message : `${file.name}: ${message}`);
-      line.replaceWith(await upload(file).then(() => notice("good", `${file.name}: uploaded`), failed));
-    }
-    input.value = "";
-    after();
-  }
-  const input = h("input.unseen", { type: "file", multiple: true, onchange: () => take([...input.files]) });
-  const hover = (isOver) => (event) => {
-    event.preventDefault();
-    zone.classList.toggle("over", isOver);
-    if (event.type === "drop") take([...event.dataTransfer.files]);
-  };
-  const events = { ondragover: hover(true), ondragleave: hover(false), ondrop: hover(false) };
-  const zone = h(".drop", events, h("p", invitation), h(".row.bottom", controls, h("label.button.primary", input, "Choose files")));
-  return h(".stack", zone, results);
 }
 
 // Single keys, for as long as the page lasts and nothing is being typed.

@@ -16,7 +16,6 @@ export const clock = (time) => local(time).slice(11);
 export const moment = (time) => (time ? local(time).replace("T", " ") : "Undated");
 export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const money = (amount) => Number(amount).toLocaleString("en", { minimumFractionDigits: 2 });
 
 // A message may begin with a file's name, which keeps its case.
 export const sentence = (text) => (/^[a-z']+ /.test(text) ? capital(text) : text).replace(/(?<![.?])$/, ".");

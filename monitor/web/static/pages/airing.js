@@ -2,15 +2,24 @@
 
 import { canEdit, get, link, send } from "../api.js";
 import { comparison } from "../comparison.js";
-import { ask, button, describe, empty, field, fill, h, heading, select, shortcuts, table, toast, verdictBadges } from "../parts.js";
+import { ask, button, describe, empty, field, fill, h, heading, notice, select, shortcuts, table, toast, verdictBadges } from "../parts.js";
 import { capital, counted, length, moment, own } from "../words.js";
 
 const VERDICTS = ["complete", "partial", "altered", "fragment"].map((each) => [each, capital(each)]);
+const STEPS = {
+  heard: "Heard",
+  added: "Entered",
+  confirmed: "Confirmed",
+  corrected: "Corrected",
+  retracted: "Retracted",
+  undone: "Decision undone",
+  withdrawn: "Recording withdrawn",
+};
 const UPCOMING = 8;
 
 export async function airing({ id, at }, signal, again) {
   const found = await get(`airings/${encodeURIComponent(id)}`, { at });
-  return [heading(found.airing.reference, describe(found.airing)), details(found, signal, again), corrections(found.corrections)];
+  return [heading(found.airing.reference, describe(found.airing)), details(found, signal, again), history(found.history)];
 }
 
 export async function review({ cursor }, signal, again) {
@@ -21,7 +30,7 @@ export async function review({ cursor }, signal, again) {
   ]);
   const restart = h("a.button", { href: link("review") }, "Back to the oldest");
   if (!next.airings.length) {
-    const advice = "Airings that are altered, partial or ambiguous wait here until someone has listened to them.";
+    const advice = "Airings that are altered, partial, ambiguous or in conflict wait here until someone has listened to them.";
     return [heading("Review"), waiting ? empty("That was the last", `You skipped ${counted(waiting, "airing")}.`, h("br"), restart) : empty("Nothing to review", advice)];
   }
   const found = await get(`airings/${encodeURIComponent(next.airings[0].id)}`);
@@ -36,12 +45,13 @@ export async function review({ cursor }, signal, again) {
   return [
     heading("Review", `${waiting > 999 ? "Over 999 airings" : counted(waiting, "airing")} to listen to, oldest first`, cursor && restart, skip),
     details(found, signal, again, h("", h("h2", found.airing.reference), h("p.soft", describe(found.airing)))),
+    history(found.history),
     ahead.airings.length > 1 && [h("h2", "Up next"), table(columns, ahead.airings.slice(1))],
   ];
 }
 
-function details({ airing: row, window: part }, signal, again, title) {
-  const within = own(row, "within");
+function details({ airing: row, window: part, history: steps }, signal, again, title) {
+  const [within, conflict, doubt] = ["within", "conflict", "doubt"].map((name) => own(row, name));
   const facts = {
     Verdict: verdictBadges(row),
     Station: row.started_at ? h("a", { href: link("day", { stream: row.stream, at: row.started_at }) }, row.stream) : row.stream,
@@ -50,25 +60,35 @@ function details({ airing: row, window: part }, signal, again, title) {
     "Reference heard": `${Math.round(100 * row.coverage)}%`,
     "Could also be": row.alternatives.join(", "),
     "Part of": within && h("a", { href: link("airing", { id: within }) }, "another airing"),
+    Reviewed: own(row, "reviewed_by") && `${own(row, "reviewed_by")}, ${moment(own(row, "reviewed_at"))}`,
   };
   const list = Object.entries(facts).map(([name, value]) => value && h("", h("dt", name), h("dd", value)));
   const step = (name, at) => at !== null && h("a.button.small", { href: link("airing", { id: row.id, at }) }, name);
   const parts = (part.earlier !== null || part.later !== null) && h(".row.end", step("Earlier part", part.earlier), step("Later part", part.later));
-  return h(".card.stack.loose", title, h("dl.facts", list), comparison(row.id, part, own(row, "differences") ?? [], signal), parts, canEdit() && actions(row, signal, again));
+  const rival = conflict && h("a", { href: link("airing", { id: conflict }) }, "Another airing");
+  const warnings = [
+    rival && h("p.notice.bad", rival, " claims the same time, so this one is not billed. Retract the wrong one, or withdraw its recording."),
+    doubt && notice("plain", doubt),
+  ];
+  const latest = steps.findLast((step) => step.counts && step.can_be_undone);
+  const buttons = canEdit() && actions(row, latest, signal, again);
+  return h(".card.stack.loose", title, warnings, h("dl.facts", list), comparison(row.id, part, signal), parts, buttons);
 }
 
-function actions(row, signal, again) {
+function actions(row, latest, signal, again) {
   const [path, verdict, isRetracted] = [`airings/${encodeURIComponent(row.id)}`, own(row, "verdict"), own(row, "retracted")];
   const reason = (value) => field("Reason", h("input", { name: "reason", required: true, maxlength: 2000, value }));
-  const correct = (fixed) => (values) => send("POST", `${path}/corrections`, { ...values, ...fixed });
-  const verdicts = () => field("Verdict", select({ name: "verdict" }, VERDICTS, "complete"));
+  const post = (route, fixed) => (values) => send("POST", `${path}/${route}`, { ...values, ...fixed, revision: own(row, "revision") });
+  const correct = (fixed) => post("corrections", fixed);
+  const verdicts = () => field("Verdict", select({ name: "verdict" }, VERDICTS, verdict ?? "complete"));
   const keys = {};
 
   function action(key, name, done, about, fields, submit, style = "") {
     const work = async () => {
-      if (!(await ask(name, about, fields(), name, submit))) return;
-      toast(`${done}: ${row.reference} on ${row.stream}`);
-      await again();
+      let wasSent = false;
+      const isDone = await ask(name, about, fields(), name, (values) => ((wasSent = true), submit(values)));
+      if (isDone) toast(`${done}: ${row.reference} on ${row.stream}`);
+      if (wasSent) await again(); // after a refusal too, since the page may be out of date
     };
     const element = button([name, h("kbd", key.toUpperCase())], work, style);
     keys[key] = () => element.click();
@@ -83,8 +103,9 @@ function actions(row, signal, again) {
       action("r", "Reassign", "Reassigned", "It was an airing of another reference.", () => [referenceField(row.alternatives[0]), verdicts(), reason()], correct({})),
       action("x", "Retract", "Retracted", "It leaves the reports. The original stays in the log.", reason, correct({ retract: true })),
       verdict === "altered" &&
-        action("n", "Make a reference", "Made a reference of", "What aired becomes a new reference, and this airing a complete one of it.", () => [nameField(`${row.reference}-new-cut`), reason("A new cut of the spot")], (values) => send("POST", `${path}/reference`, values)),
+        action("n", "Make a reference", "Made a reference of", "What aired becomes a new reference, and this airing a complete one of it.", () => [nameField(`${row.reference}-new-cut`), reason("A new cut of the spot")], post("reference", {})),
     ],
+    latest && action("u", "Undo", "Undone", `This takes back: ${STEPS[latest.action].toLowerCase()} by ${latest.by} (${latest.reason}).`, reason, correct({ undo: true })),
   ];
   shortcuts(signal, keys);
   return h(".row.actions", buttons);
@@ -100,13 +121,15 @@ export function referenceField(value) {
   return [field("Reference", input), choices];
 }
 
-function corrections(events) {
-  const change = ([name, value]) => (["verdict", "reference"].includes(name) ? `${capital(name)}: ${value}` : value === true && capital(name));
+function history(steps) {
+  const what = (step) => [step.reference, step.verdict, step.score && `score ${step.score.toFixed(2)}`].filter(Boolean).join(", ");
+  const title = (step) => h(step.counts ? "span" : "s", STEPS[step.action]);
   const columns = [
-    ["Change", (each) => Object.entries(each.changes).map(change).filter(Boolean).join(", ") || "Heard better", "lead"],
-    ["When", (each) => moment(each.time), "time"],
-    ["By", (each) => each.by],
-    ["Reason", (each) => each.reason],
+    ["Step", (step) => [title(step), h("small", [what(step), !step.counts && "no longer counts"].filter(Boolean).join(" · "))], "lead"],
+    ["When", (step) => moment(step.time), "time"],
+    ["By", (step) => step.by],
+    ["Recording", (step) => step.recording && h("a", { href: link("recordings") }, step.recording.file || step.recording.id)],
+    ["Reason", (step) => step.reason],
   ];
-  return events.length > 0 && [h("h2", "Corrections"), table(columns, events)];
+  return [h("h2", "History"), table(columns, steps)];
 }

@@ -11,7 +11,7 @@ export async function airings({ cursor, ...chosen }) {
   const { from, last, stream, reference, advertiser, verdict, all } = chosen;
   const to = last && new Date(Date.parse(last) + PLUS_A_DAY).toISOString().slice(0, 10);
   const anywhere = (text) => text && (text.includes("*") ? text : `*${text.trim()}*`);
-  const wanted = { from, to, stream, reference: anywhere(reference), advertiser: anywhere(advertiser), verdict, all };
+  const wanted = { from, to, stream, reference: anywhere(reference), advertiser: advertiser?.trim(), verdict, all };
   const [{ streams }, page] = await Promise.all([
     get("status"),
     get("airings", { ...wanted, cursor, newest: true, limit: 50 }).catch((error) => ({ error })),
@@ -23,7 +23,7 @@ export async function airings({ cursor, ...chosen }) {
     field("Last day", h("input", { type: "date", name: "last", value: last, max: "2999-12-30" })),
     field("Station", select({ name: "stream" }, [["", "Any"], ...streams], stream)),
     field("Reference", h("input", { type: "search", name: "reference", value: reference })),
-    field("Advertiser", h("input", { type: "search", name: "advertiser", value: advertiser })),
+    field("Advertiser", h("input", { type: "search", name: "advertiser", value: advertiser, placeholder: "The whole name, or Acme*" })),
     field("Verdict", select({ name: "verdict" }, VERDICTS, verdict)),
   );
   const everything = h("label.row", h("input", { type: "checkbox", name: "all", checked: Boolean(all) }), "With fragments and retracted airings");
@@ -39,5 +39,5 @@ export async function airings({ cursor, ...chosen }) {
 
 function nothing(isFiltered) {
   if (isFiltered) return empty("No airing fits", "Widen the days, or clear the filters.");
-  return empty("No airings yet", "Add your spots under ", h("a", { href: link("references") }, "References"), ", and leave ", h("code", "monitor listen"), " running.");
+  return empty("No airings yet", "Add your spots under ", h("a", { href: link("references") }, "References"), ", and leave ", h("code", "monitor run"), " running.");
 }

@@ -120,8 +120,9 @@ function closeUp({ stream, from, to, things, look, again, isPlayed }, signal) {
     if (await ask("Make a reference", words(), nameField(), "Make a reference", ({ name }) => send("POST", "references", { name, ...period() }))) toast("the reference was added");
   };
   const addAiring = async () => {
-    const fields = [referenceField(), field("Reason", h("input", { name: "reason", required: true }))];
-    const submit = (values) => send("POST", "airings", { ...values, stream, started_at: period().from });
+    const exact = h("label.row", h("input", { type: "checkbox", name: "exact" }), "The time is exact: an airing next to it is another one");
+    const fields = [referenceField(), field("Reason", h("input", { name: "reason", required: true })), exact];
+    const submit = (values) => send("POST", "airings", { ...values, exact: "exact" in values, stream, started_at: period().from });
     if (await ask("Enter an airing", `A complete airing that was not detected, from ${clock(stretch()[0])}.`, fields, "Enter it", submit)) await again();
   };
   const uses = [

@@ -12,11 +12,12 @@ export async function now(_, signal) {
 
   function draw(status, doubt) {
     const troubles = [doubt, status?.alarm, ...(status?.alarms ?? [])].filter(Boolean);
-    refresh(alarms, [...new Set(troubles)].map((text) => notice("bad", text)));
+    const notices = (status?.notices ?? []).map((text) => notice("plain", text));
+    refresh(alarms, [...new Set(troubles)].map((text) => notice("bad", text)), notices);
     refresh(summary, status ? `Listening to ${counted(status.streams.length, "station")} for ${counted(status.references, "reference")}` : "Not listening");
     if (!status) {
       known.clear();
-      return refresh(cards, empty("The monitor is not running", "Nothing is being heard. Start ", h("code", "monitor listen"), " in the same folder, and its stations appear here."));
+      return refresh(cards, empty("The monitor is not running", "Nothing is being heard. Start ", h("code", "monitor run"), " in the same folder, and its stations appear here."));
     }
     const names = status.streams.map((stream) => stream.name);
     if (JSON.stringify(names) !== JSON.stringify([...known.keys()])) {

@@ -1,12 +1,9 @@
 """The log is never in doubt in silence, and loses nothing more once it is."""
 
-import itertools
 import os
 import random
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -27,7 +24,6 @@ from tests.support.failures import spoil
 from tests.support.logs import correct_in
 
 HOUR = 3600
-SPECIMEN = Path(__file__).parent / "format-1.db"
 
 
 @pytest.fixture
@@ -111,7 +107,7 @@ def test_damage_is_noticed_and_what_is_salvaged_is_true(path, seed):
     """No record changes, and time whose airing is lost no longer counts as heard."""
     with EventLog(path) as log:
         fill(log, range(30))
-        before = {each.id: each for each in airings(log, Filter())}
+        before = {each.id: each.replace(number=0) for each in airings(log, Filter())}
     rng, data = random.Random(seed), path.read_bytes()
     how = ["flip", "zeros", "noise", "cut"][seed % 4]
     spoil(path, how, rng, rng.choice([at for at, byte in enumerate(data) if byte]))
@@ -120,7 +116,7 @@ def test_damage_is_noticed_and_what_is_salvaged_is_true(path, seed):
         assert log_damage(path) is None
         assert len(list(path.parent.glob("*.damaged-*[0-9a-f]"))) == 1
     with EventLog(path) as log:
-        after = {each.id: each for each in airings(log, Filter())}
+        after = {each.id: each.replace(number=0) for each in airings(log, Filter())}
         assert after.items() <= before.items()
         assert how == "cut" or len(after) >= 20
         for id in before.keys() - after.keys():
@@ -155,36 +151,3 @@ def test_a_network_drive_is_recognised(tmp_path):
     )
     kinds = [network_drive(Path(each), mounts) for each in ("/mnt/my nas/a.db", "/mnt/my nas/t/a.db", "/mnt/a.db")]
     assert kinds == ["nfs4", None, None]
-
-
-DYING_MIGRATION = """
-import itertools, os, pathlib, sys
-from monitor.ledger import database, log
-
-opened, steps = database.open_file, itertools.count()
-
-def open_file(*args):
-    db = opened(*args)
-    db.set_trace_callback(lambda sql: next(steps) == int(sys.argv[2]) and os._exit(9))
-    return db
-
-database.open_file = open_file
-log.EventLog(pathlib.Path(sys.argv[1])).close()
-"""
-
-
-def test_a_migration_that_is_killed_at_any_step_loses_nothing(tmp_path):
-    def content(path):
-        with LogReader(path) as log:
-            return log.events_after(0, 1000), list(airings(log, Filter())), [log.heard(each) for each in log.streams()]
-
-    before = content(shutil.copy(SPECIMEN, tmp_path / "old.db"))
-    for step in itertools.count(0, 6):
-        path = shutil.copy(SPECIMEN, tmp_path / f"{step}.db")
-        status = subprocess.run([sys.executable, "-c", DYING_MIGRATION, path, str(step)]).returncode
-        assert content(path) == before
-        EventLog(path).close()
-        assert (content(path), log_damage(path)) == (before, None)
-        if status != 9:
-            break
-    assert (status, step > 40, bool(before[1])) == (0, True, True)

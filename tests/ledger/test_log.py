@@ -106,7 +106,10 @@ def test_heard_stretches_grow_and_merge(path):
 def test_an_airing_left_open_is_closed_once_at_its_checkpoint(path):
     with EventLog(path) as log:
         so_far = ended("a", end=22.0, coverage=0.4)
-        log.append([started("a"), started("b"), ended("b")], [Checkpoint("city-fm", NOON, NOON + 12, [so_far])])
+        log.append(
+            [started("a"), started("b", NOON + 60), ended("b", NOON + 60)],
+            [Checkpoint("city-fm", NOON, NOON + 12, [so_far])],
+        )
     for _ in range(2):
         with EventLog(path) as log, Journal(log):
             assert (log.live_until("city-fm"), log.live_until("never-heard")) == (NOON + 12, None)
@@ -131,7 +134,8 @@ def publish(event):
 
 with EventLog(pathlib.Path(sys.argv[1])) as log, Journal(log, [publish]) as journal:
     while id := os.urandom(8).hex():
-        for event in started(id), ended(id):
+        at = int(id, 16) % 10**9
+        for event in started(id, at), ended(id, at):
             journal.record([event])
             time.sleep(0.001)
 """

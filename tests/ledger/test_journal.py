@@ -37,7 +37,10 @@ def test_a_full_disk_holds_events_then_logs_and_publishes_them_in_order(log, cap
     with Journal(log, [heard.append]) as journal:
         set_room(log, 1)
         for number in range(3):
-            journal.record([started(number, **BULKY), ended(number)], Checkpoint("city-fm", 0, number))
+            journal.record(
+                [started(number, 60 * number + 60, **BULKY), ended(number, 60 * number + 60)],
+                Checkpoint("city-fm", 0, number),
+            )
             journal.flush()
         journal.announce()
         (status,) = heard
