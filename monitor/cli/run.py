@@ -35,7 +35,7 @@ LAST_CALL_S = 2.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_address_flag(parser)
-    add_flags(parser, "config", "log", "publish", "timezone", "json")
+    add_flags(parser, "config", "publish", "timezone", "json")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         require_extra()
     except MonitorError as error:
         logger.warning("%s", error)
-    flags = {"config": args.config, "log": args.log}
+    flags = {"config": args.config}
     with (
         sole_service(config.log),
         _printing(line_printer(config, args.json)) as show,

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -13,6 +13,7 @@ from monitor.config.toml_file import read_text
 from monitor.errors import MonitorError
 from monitor.ledger.database import SIDE_FILES, beside
 from monitor.ledger.snapshot import copy_log
+from monitor.ledger.versions import audio_folder
 from monitor.library.manifest import Manifest
 from monitor.library.references import references_folder
 from monitor.service.backup_file import BackupWriter, looks_like_backup, open_backup
@@ -98,11 +99,17 @@ class _Saver:
 
     def _add_log(self, log: Place) -> None:
         # The list of replayed files goes first, so that it never names a file which the log's copy lacks.
-        self._add_all(state_folder(Path("/", log.name)).relative_to("/").as_posix(), state_folder(log.path))
+        self._add_beside_log(log, state_folder)
         if log.path.exists():
             copy_log(log.path, copy := self._drafts / "log")
             self._writer.add(log.name, copy, like=log.path)
             copy.unlink()
+        self._add_beside_log(log, audio_folder)
+
+    def _add_beside_log(self, log: Place, folder_of: Callable[[Path], Path]) -> None:
+        """The folder is named after the log, whose restored name may differ from that of the file it links to."""
+        name = PurePosixPath(log.name)
+        self._add_all(str(name.with_name(folder_of(self._drafts / name.name).name)), folder_of(log.path))
 
     def _add_all(self, name: str, path: Path) -> None:
         for file in self._files_in(path, ()):

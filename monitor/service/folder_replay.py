@@ -1,25 +1,21 @@
 """The worker that replays the finished files of a watched folder into the log."""
 
 import math
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from monitor.config.settings import Config, StreamSettings
 from monitor.errors import MonitorError
-from monitor.service.folder_state import Replayed
+from monitor.service.folder_state import DatedFile, Request
 from monitor.text import logger
 from monitor.workers.child import Parent
 
+BY = "monitor run"
+NO_PERSON = (BY, "monitor replay")
+SAME_LENGTH_S = 1.0
 STUCK_AFTER_S = 300.0  # for one block of audio. The first may have to wait until the kernels are compiled.
-
-
-class Request(NamedTuple):
-    path: Path
-    started_at: float
-    earlier: Replayed | None
-    """What the file was when it was replayed before, if it has changed since."""
 
 
 def work(parent: Parent, config: Config, stream: StreamSettings) -> None:
@@ -33,8 +29,52 @@ def work(parent: Parent, config: Config, stream: StreamSettings) -> None:
 
 
 def replay(config: Config, stream: StreamSettings, request: Request, on_block: Callable[[], None]) -> float:
-    """The log joins the halves of a spot that lies across two files, so each file is replayed by itself."""
+    """Gives the file's length. What a person has withdrawn stays withdrawn.
+
+    The file is heard together with its neighbours. The log would join two halves of a spot by itself, but a second of
+    a spot at the end of a file is too little to be found alone.
+    """
+    from monitor.archive.from_replay import withdraw_replay
+    from monitor.ledger.log import EventLog
+    from monitor.ledger.recordings import Replayed as Logged
+    from monitor.ledger.recordings import recordings
+
+    def logged_as(file: DatedFile, among: list[Logged]) -> list[Logged]:
+        return [each for each in among if file.digest.startswith(each.content) and each.started_at == file.started_at]
+
+    def is_withdrawn(file: DatedFile) -> bool:
+        same = logged_as(file, known)
+        return all(each.withdrawal for each in same) and any(
+            each.withdrawal and each.withdrawal.by not in NO_PERSON for each in same
+        )
+
+    file, earlier = request.file, request.earlier
+    with EventLog(config.log, live=False) as log:
+        known = recordings(log, stream=stream.name, withdrawn=True)
+    if is_withdrawn(file):
+        return logged_as(file, known)[0].duration
+    neighbours = [each for each in request.neighbours if not is_withdrawn(each)]
+    try:
+        _hear(config, stream, [file, *neighbours], on_block)
+    except MonitorError:
+        if not neighbours:
+            raise
+        _hear(config, stream, [file], on_block)  # the fault may be a neighbour's
+    logger.info("%s: replayed %s", stream.name, file.path.name)
+    with EventLog(config.log, live=False) as log:
+        standing = recordings(log, stream=stream.name)
+        seconds = max((each.duration for each in logged_as(file, standing)), default=0.0)
+        # A shorter file may be an upload that has stalled, so the longer one goes on counting beside it.
+        if earlier and earlier.digest != file.digest and seconds > earlier.seconds - SAME_LENGTH_S:
+            for each in logged_as(file._replace(digest=earlier.digest), standing):
+                withdraw_replay(log, config.archive, each.id, reason="the file has changed since", by=BY)
+    return seconds
+
+
+def _hear(config: Config, stream: StreamSettings, files: list[DatedFile], on_block: Callable[[], None]) -> None:
     from monitor.config.open_journal import open_journal
+    from monitor.ledger.log import EventLog
+    from monitor.ledger.recordings import CONTENT_DIGITS, copies_of
     from monitor.library.references import describer, open_library, references_folder
     from monitor.library.sync import sync
     from monitor.live.watcher import SETTLE_S
@@ -47,13 +87,18 @@ def replay(config: Config, stream: StreamSettings, request: Request, on_block: C
         sync(config.index, references_folder(config, named=False), config.matching.method, settle_s=SETTLE_S)
     library = open_library(config)
     settings = Settings(config, describer(library), logged=True, track=stream.track)
-    jobs = [Job(stream.name, (Part(request.path, request.started_at),))]
+    parts = [Part(each.path, each.started_at) for each in sorted(files, key=lambda each: each.started_at)]
+    jobs = [Job(stream.name, tuple(parts))]
     with open_journal(config, published=False, live=False) as journal, Session(library, settings, journal) as session:
+        # Equal files that are both there are two recordings. Only one that has gone was renamed, and moves.
+        log = journal.log
+        assert isinstance(log, EventLog)
+        copies = [copy for each in files for copy in copies_of(log, each.digest[:CONTENT_DIGITS])]
+        own = {os.path.realpath(each.path) for each in files}
+        twins = [each for each in copies if each.path not in own and os.path.exists(each.path)]
+        session.unfinished([Job(each.stream, (Part(Path(each.path), each.started_at),)) for each in twins])
         findings = list(session.run(jobs, lambda done, total: on_block()))
     if errors := [error for each in findings for error in each.errors]:
         raise MonitorError(errors[0])
     if session.lost_log or journal.failure or not findings:
-        raise MonitorError(f"{request.path}: the log could not be written")
-    ended_at = max(checkpoint.heard_until or 0 for each in findings for checkpoint in each.checkpoints)
-    logger.info("%s: replayed %s", stream.name, request.path.name)
-    return ended_at - request.started_at
+        raise MonitorError(f"{files[0].path}: the log could not be written")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,22 @@ class Replayed(NamedTuple):
         return self.started_at + self.seconds
 
 
+class DatedFile(NamedTuple):
+    path: Path
+    started_at: float
+    digest: str
+
+
+class Request(NamedTuple):
+    """A file to replay."""
+
+    file: DatedFile
+    neighbours: list[DatedFile]
+    """The files just before and after it, if they have been replayed."""
+    earlier: Replayed | None
+    """What the file was when it was replayed before, if it has changed since."""
+
+
 def state_folder(log: Path) -> Path:
     return beside(log, ".folders")
 
@@ -35,7 +52,7 @@ class FolderState:
     """Losing this costs only time, because replaying a file again changes nothing in the log."""
 
     def __init__(self, log: Path, stream: str) -> None:
-        self._stream = stream
+        self._log, self._stream = log, stream
         self._path = state_folder(log) / f"{hashlib.sha256(ascii(stream).encode()).hexdigest()[:16]}.json"
         self.files = self._read()
         """By their paths within the watched folder."""
@@ -46,6 +63,17 @@ class FolderState:
             replace_text(self._path, json.dumps({"format": FORMAT, "stream": self._stream, "files": self.files}))
         except OSError as error:
             logger.warning("%s: %s; after a restart, some files will be read again", self._path, error.strerror)
+
+    def forget_what_the_log_lacks(self) -> None:
+        """The log may have been lost, or put back as it was earlier."""
+        from monitor.ledger.reader import LogReader
+        from monitor.ledger.recordings import CONTENT_DIGITS, recordings
+
+        if not self._log.exists():
+            self.files = {}
+        with suppress(MonitorError), LogReader(self._log) as log:  # the listener says what is wrong with it
+            known = {each.content for each in recordings(log, stream=self._stream, withdrawn=True)}
+            self.files = {name: each for name, each in self.files.items() if each.digest[:CONTENT_DIGITS] in known}
 
     def _read(self) -> dict[str, Replayed]:
         try:

@@ -7,7 +7,6 @@ exists only while there are any to replay.
 import threading
 import time
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.config.settings import Config
@@ -15,7 +14,7 @@ from monitor.cores import cores
 from monitor.errors import MonitorError
 from monitor.events.status import Status
 from monitor.service import folder_replay
-from monitor.service.folder_state import Replayed
+from monitor.service.folder_state import Request
 from monitor.service.messages import Ready, Report, Setup
 from monitor.text import storable
 from monitor.workers.child import Parent
@@ -69,6 +68,7 @@ class _Watch:
         return [*self._alarms, *filter(None, [self._loss.text])]
 
     def _run(self) -> None:
+        self._folder.state.forget_what_the_log_lacks()
         while True:
             self._reading_since = began = time.monotonic()
             self._folder.look()
@@ -85,9 +85,8 @@ class _Watch:
     def _take_stock(self) -> None:
         self._status, self._alarms, self._reading_since = self._folder.status(), self._folder.alarms(), None
 
-    def _replay(self, path: Path, started_at: float, earlier: Replayed | None) -> float:
+    def _replay(self, request: Request) -> float:
         self._reading_since = None
-        request = folder_replay.Request(path, started_at, earlier)
         try:
             try:
                 answer = self._ask(request)
@@ -97,12 +96,12 @@ class _Watch:
                 self._loss.set(f"the replay of a file of {self._folder.name} had to be started again: {ended}")
                 answer = self._ask(request)
         except WorkerEnded as ended:
-            raise MonitorError(f"{path}: the process that replayed it failed: {ended}") from None
+            raise MonitorError(f"{request.file.path}: the process that replayed it failed: {ended}") from None
         if isinstance(answer, str):
             raise MonitorError(answer)
         return answer
 
-    def _ask(self, request: folder_replay.Request) -> float | str:
+    def _ask(self, request: Request) -> float | str:
         if not self._worker:
             self._turn.enter_context(self._turns)
             self._worker = Worker("replay", folder_replay.work, self._config, self._folder.settings)

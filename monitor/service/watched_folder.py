@@ -19,20 +19,21 @@ from monitor.events.status import Status
 from monitor.events.times import iso
 from monitor.library.folder import JUNK_FOLDERS
 from monitor.replay.name_times import NamePattern
-from monitor.service.folder_state import FolderState, Replayed
+from monitor.service.folder_state import DatedFile, FolderState, Replayed, Request
 from monitor.tables.typed_times import load_zone
 from monitor.text import logger, storable
 
 NEWEST_SETTLES = 3  # the newest file waits so many times as long, since a logger may write it only now and then
 STALLED_UPLOAD_S = 600.0  # how long a file that is shorter than its header says is waited for
 FIRST_RETRY_S, LONGEST_RETRY_S = 30.0, 3600.0  # for a file that could not be replayed and has not changed
+MEETING_S = 10.0  # files that overlap or lie apart by less than this are neighbours
 USUAL_LENGTH_S = 3600.0  # of a file, until one has been seen
 MISSING_TOLD_S = 7200.0  # how long the alarm lasts for a file that is missing between two others
 FORGET_AFTER_S = 31 * 86_400.0  # the age at which a file that has left the folder is forgotten
 
 Stamp = tuple[int, int]  # a file's size, and when it was last changed
-Replay = Callable[[Path, float, Replayed | None], float]
-"""Replays a file at a time and gives its length, or raises MonitorError. It also gets what the file was before."""
+Replay = Callable[[Request], float]
+"""Replays a file and gives its length, or raises MonitorError."""
 
 
 @dataclass
@@ -55,7 +56,7 @@ class WatchedFolder:
         self.name, self.settings, self._folder, self._clock = stream.name, stream, stream.folder, clock
         self._zone = load_zone(config.timezone)
         self._pattern, self._dating = NamePattern(stream.name_time, self._zone), f"{stream.name_time} {config.timezone}"
-        self._state = FolderState(config.log, stream.name)
+        self.state = FolderState(config.log, stream.name)
         self._waiting: dict[str, _Waiting] = {}
         self._strays: dict[str, Stamp] = {}
         self._unreadable: str | None = None
@@ -67,12 +68,11 @@ class WatchedFolder:
             found, self._unreadable = dict(_files_in(self._folder)), None
         except OSError as error:
             found, self._unreadable = {}, f"its folder cannot be read: {error.strerror}"
-        now, files = self._clock(), self._state.files
+        now, files = self._clock(), self.state.files
         self._strays = {name: stamp for name, stamp in self._strays.items() if found.get(name) == stamp}
         self._waiting = {name: each for name, each in self._waiting.items() if found.get(name) == each.stamp}
         for name, stamp in found.items():
-            is_done = name in files and files[name][:3] == (*stamp, self._dating)
-            if is_done or name in self._waiting or name in self._strays:
+            if self._is_done(name, stamp) or name in self._waiting or name in self._strays:
                 continue
             if is_stray(path := self._folder / name):
                 self._strays[name] = stamp
@@ -86,7 +86,7 @@ class WatchedFolder:
         """The files to replay now, oldest first."""
         now = self._clock()
         starts = {name: each.rough_start or -math.inf for name, each in self._waiting.items()}
-        newest = max([*starts.values(), *(each.started_at for each in self._state.files.values())], default=0)
+        newest = max([*starts.values(), *(each.started_at for each in self.state.files.values())], default=0)
 
         def is_finished(name: str) -> bool:
             waiting = self._waiting[name]
@@ -97,17 +97,18 @@ class WatchedFolder:
 
     def take(self, name: str, replay: Replay) -> None:
         """Replay a file, unless the same audio has been replayed at the same time, under any name."""
-        waiting, path, files = self._waiting[name], self._folder / name, self._state.files
+        waiting, path, files = self._waiting[name], self._folder / name, self.state.files
         try:
             if _stamp_of(path.stat()) != waiting.stamp or self._may_be_stalled(path, waiting):
                 return
             started_at = self._pattern.start_of(path)
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()[:32]
+            with path.open("rb") as content:
+                digest = hashlib.file_digest(content, "sha256").hexdigest()[:32]
             same = next(
                 (each for each in files.values() if (each.digest, each.started_at) == (digest, started_at)), None
             )
-            seconds = same.seconds if same else replay(path, started_at, files.get(name))
+            file = DatedFile(path, started_at, digest)
+            seconds = same.seconds if same else replay(Request(file, self._neighbours(name, file), files.get(name)))
         except OSError as error:
             self._fail(waiting, f"{storable(name)}: {error.strerror}")
         except MonitorError as error:
@@ -115,7 +116,7 @@ class WatchedFolder:
         else:
             files[name] = Replayed(*waiting.stamp, self._dating, digest, started_at, seconds)
             del self._waiting[name]
-            self._state.save()
+            self.state.save()
 
     def status(self) -> Status:
         """The stream is down while its folder is away, or its next file is overdue."""
@@ -144,6 +145,26 @@ class WatchedFolder:
             alarms.append(f"a file of {self.name} is overdue: none covers {self._local(since)} to {self._local(until)}")
         return alarms
 
+    def _neighbours(self, name: str, file: DatedFile) -> list[DatedFile]:
+        """The replayed files that this one follows on from and leads into, if they are still as they were."""
+        with Recording(file.path) as recording:
+            ended_at = file.started_at + (recording.seconds or _usual_s(self._past_files()))
+        found = {}
+        for other, each in self.state.files.items():
+            is_before = each.started_at < file.started_at and abs(each.ended_at - file.started_at) < MEETING_S
+            is_after = each.started_at > file.started_at and abs(each.started_at - ended_at) < MEETING_S
+            with suppress(OSError):
+                if (
+                    (is_before or is_after)
+                    and other != name
+                    and self._is_done(other, _stamp_of((self._folder / other).stat()))
+                ):
+                    found[is_before] = DatedFile(self._folder / other, each.started_at, each.digest)
+        return list(found.values())
+
+    def _is_done(self, name: str, stamp: Stamp) -> bool:
+        return name in self.state.files and self.state.files[name][:3] == (*stamp, self._dating)
+
     def _missing(self) -> Iterator[tuple[float, float]]:
         """The recent holes between files that a whole file, or most of one, would fill."""
         files, reached = self._past_files(), -math.inf
@@ -163,7 +184,7 @@ class WatchedFolder:
         """Oldest first. A file that a wrong clock has put in the future says nothing about what is due."""
         now = self._clock()
         return sorted(
-            (each for each in self._state.files.values() if each.started_at <= now), key=lambda f: f.started_at
+            (each for each in self.state.files.values() if each.started_at <= now), key=lambda f: f.started_at
         )
 
     def _is_overdue(self, due_at: float) -> bool:

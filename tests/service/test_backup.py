@@ -13,6 +13,7 @@ from monitor.config.settings import Backup, load_config
 from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.ledger.log import EventLog
+from monitor.ledger.versions import audio_folder
 from monitor.service import backup_file
 from monitor.service.backup import make_backup
 from monitor.service.messages import Setup
@@ -22,7 +23,7 @@ from tests.support.live import SPOTS, broadcast
 
 ORDER = "line,station,start date,end date,days,window,spots per day,code,rate\n"
 ORDER += "1,fm,2026-03-02,2026-03-02,M-F,12:00-12:01,3,ACME1,45.00\n"
-REPORTS = "report --json --all", "report --against orders/spring.csv --format csv"
+REPORTS = "report --json --all", "report --against orders/spring.csv --format csv", "report --adjustments --json"
 
 
 def command(folder, line, status=0):
@@ -41,11 +42,14 @@ def site(tmp_path_factory):
     synth.write_wav(elsewhere / "spots" / os.fsdecode(b"caf\xe9.wav"), SPOTS["ident"])
     (elsewhere / "spots/circle").symlink_to(elsewhere / "spots")
     (elsewhere / "spots/catalogue.csv").write_text("reference,advertiser,code\nacme/spot,Acme,ACME1\n")
-    (home / "orders/.statements/1").mkdir(parents=True)
-    (home / "orders/.statements/1/statement.csv").write_text("closed")
+    (home / "orders").mkdir()
     (home / "orders/spring.csv").write_text(ORDER)
-    synth.write_wav(home / "fm.wav", broadcast(70, spot=[3, 20], ident=40))
+    synth.write_wav(home / "fm.wav", broadcast(70, spot=[3, 20], ident=40, late=50))
+    synth.write_wav(elsewhere / "spots/old.wav", SPOTS["late"])
     command(home, f"replay fm.wav --log {elsewhere}/fm.db --start-time 2026-03-02T12:00")
+    (elsewhere / "spots/old.wav").unlink()
+    command(home, "index")
+    command(home, "close --from 2026-03-02 --to 2026-03-03 --output closed --anyway")
     (home / "state/users.json").touch(0o600)
     command(home, "backup saved.zip")
     return home
@@ -61,7 +65,12 @@ def test_a_restored_installation_gives_the_same_reports_and_is_its_own(site, tmp
     config = load_config(tmp_path / "new/config.toml")
     assert all(path.is_relative_to(tmp_path) for path in (config.refs, config.log, config.index))
     assert "# ours" in (tmp_path / "new/config.toml").read_text()
-    assert (tmp_path / "new/orders/.statements/1/statement.csv").read_text() == "closed"
+    original = load_config(site / "config.toml")
+    for folder_of, count in (lambda each: audio_folder(each.log), 3), (lambda each: each.web.orders / ".statements", 2):
+        saved, restored = (
+            sorted(path.read_bytes() for path in folder_of(each).rglob("*.*")) for each in (original, config)
+        )
+        assert saved == restored and len(saved) >= count
     assert [path.stat().st_mode & 0o077 for path in (site / "saved.zip", config.web.users)] == [0, 0]
     assert not config.archive.folder.exists()
     command(tmp_path / "new", "check")

@@ -41,9 +41,9 @@ class Logger:
                 self.watched.take(name, self._replay)
         return [name for name, _ in self.replayed[before:]]
 
-    def _replay(self, path, started_at, earlier):
-        with Recording(path) as recording:
-            self.replayed.append((path.name, started_at))
+    def _replay(self, request):
+        with Recording(request.file.path) as recording:
+            self.replayed.append((request.file.path.name, request.file.started_at))
             return recording.seconds
 
 
