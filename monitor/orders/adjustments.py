@@ -7,7 +7,7 @@ from decimal import Decimal
 from monitor.ledger.airings import find_airing
 from monitor.ledger.billing import Charge, Statement, charged_streams, charges, statements
 from monitor.orders.book import Book
-from monitor.orders.checking import check_book
+from monitor.orders.checking import check_book, release
 from monitor.orders.context import Context
 from monitor.reports import wording
 from monitor.reports.rows import Row, Span
@@ -74,6 +74,7 @@ def rows_and_charges(book: Book, context: Context, span: Span) -> Iterator[tuple
     for stream, rows in check_book(book, context, span, book.rivals.keys()):
         left.discard(stream)
         yield stream, rows, charges(context.log, stream)
+        release(rows)
     yield from ((stream, [], charges(context.log, stream)) for stream in sorted(left))
 
 

@@ -140,6 +140,14 @@ class _Checker:
         ]
 
 
+def release(rows: Iterable[Row]) -> None:
+    """Free rows that are no longer needed. They and their lots refer to each other, so they would linger."""
+    for row in rows:
+        if row.lot:
+            row.lot.rows = []
+        row.related = row.make_good = None
+
+
 def flights_span(lots: Iterable[Lot]) -> Span:
     """From the start of the first slot to the end of the last."""
     return Span.around((lot.slots[0].span.start, lot.slots[-1].span.end) for lot in lots)

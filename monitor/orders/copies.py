@@ -44,7 +44,7 @@ def cuts_of(name: str, meta: Meta) -> list[CutKey]:
 
 def owner_of(row: Row, known: Known) -> str | None:
     """Whose spot an airing was when it aired."""
-    return _folded(row.meta["advertiser"]) if "advertiser" in row.meta else known.owner(known.current(row.reference))
+    return fold(row.meta["advertiser"]) if "advertiser" in row.meta else known.owner(known.current(row.reference))
 
 
 class Copies:
@@ -74,11 +74,11 @@ class Copies:
         if title := meta.get("title"):
             self._by_title[fold(title)].add(current)
         if advertiser := meta.get("advertiser"):
-            self._spellings.setdefault(_folded(advertiser), advertiser)
+            self._spellings.setdefault(fold(advertiser), advertiser)
             prefixes = [code[:4] for code in codes if _AD_ID.fullmatch(code)]
-            for hint in filter(None, (_folded(advertiser), folder, *prefixes)):
+            for hint in filter(None, (fold(advertiser), folder, *prefixes)):
                 self._hints[hint].add(advertiser)
-        self.names_by_owner[_folded(advertiser) if advertiser else self._known.owner(name)].add(current)
+        self.names_by_owner[fold(advertiser) if advertiser else self._known.owner(name)].add(current)
 
     def _find(self, text: str, is_name: bool = False) -> Copy:
         """`is_name` says that the text comes from a column of names, rather than of codes."""
@@ -150,11 +150,11 @@ class Copies:
         """The copy without the airings that it had while its name or code belonged to someone else."""
         cuts = []
         for cut in copy.cuts:
-            owners = {_folded(meta.get("advertiser", "")) for meta in self._metas_of(cut)}
-            if owners <= {_folded(advertiser), ""}:
+            owners = {fold(meta.get("advertiser", "")) for meta in self._metas_of(cut)}
+            if owners <= {fold(advertiser), ""}:
                 cuts.append(cut)
-            elif _folded(advertiser) in owners:
-                cuts.append(cut._replace(advertiser=_folded(advertiser)))
+            elif fold(advertiser) in owners:
+                cuts.append(cut._replace(advertiser=fold(advertiser)))
         return copy._replace(cuts=tuple(cuts))
 
     def _metas_of(self, cut: CutKey) -> list[Meta]:
@@ -163,16 +163,16 @@ class Copies:
     def _advertisers(self, cuts: tuple[CutKey, ...]) -> dict[str, str]:
         """Everyone whom the catalogue ever named for these cuts, by their folded names."""
         named = (meta["advertiser"] for cut in cuts for meta in self._metas_of(cut) if "advertiser" in meta)
-        return {_folded(name): self._spellings[_folded(name)] for name in named}
+        return {fold(name): self._spellings[fold(name)] for name in named}
 
     def spelling_of(self, advertiser: str) -> str | None:
         """How the catalogue spells an advertiser, if it knows them."""
-        return self._spellings.get(_folded(advertiser))
+        return self._spellings.get(fold(advertiser))
 
     def _owners(self, cuts: tuple[CutKey, ...], advertiser: str | None) -> frozenset[str]:
         listed = self.advertisers(cuts)
         owners = set() if listed else {self._known.owner(cut.reference) for cut in cuts}
-        return frozenset(filter(None, owners | ({_folded(advertiser)} if advertiser else set(listed))))
+        return frozenset(filter(None, owners | ({fold(advertiser)} if advertiser else set(listed))))
 
     def _hint(self, text: str) -> str:
         """The end of a message about copy that was not found."""
@@ -193,9 +193,6 @@ class Copies:
             if len(found := self._hints.get(hint, ())) == 1:
                 return next(iter(found))
         return None
-
-
-_folded = lru_cache(maxsize=2**14)(fold)
 
 
 def _codes(meta: Meta) -> list[str]:

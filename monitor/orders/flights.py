@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from monitor.reports.clock import Clock, monday_of
@@ -23,9 +23,14 @@ class Flight(NamedTuple):
     hours: tuple[Window, ...] | int
     """Windows, or an exact time of day."""
 
-    def dates(self) -> list[date]:
-        every = (self.first + timedelta(days) for days in range((self.last - self.first).days + 1))
-        return [day for day in every if day.weekday() in self.days]
+    def dates(self) -> tuple[date, ...]:
+        return _dates(self.first, self.last, self.days)
+
+
+@lru_cache(maxsize=1024)
+def _dates(first: date, last: date, weekdays: frozenset[int]) -> tuple[date, ...]:
+    every = (first + timedelta(days) for days in range((last - first).days + 1))
+    return tuple(day for day in every if day.weekday() in weekdays)
 
 
 class Calendar:

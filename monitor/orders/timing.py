@@ -273,7 +273,7 @@ class Timing:
                 count, unit = _count(cells[name])
                 given.setdefault(unit or usual or (per and _count(f"1/{per}")[1]) or None, count)
         dates = flight.dates()
-        weeks = len({monday_of(day) for day in dates})
+        weeks = (monday_of(dates[-1]) - monday_of(dates[0])).days // 7 + 1 if dates else 0
         if daily or "day" in given:
             daily = daily or dict.fromkeys(flight.days, given["day"])
             if given.get("week", weekly := sum(daily.values())) != weekly:

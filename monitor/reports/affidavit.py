@@ -1,7 +1,7 @@
 """An affidavit for print. It names spots as the client knows them, and never by one of our files."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from monitor.reports import wording
@@ -11,8 +11,7 @@ from monitor.reports.outages import Hearing
 from monitor.reports.pdf import Document, Groups, Listing
 from monitor.reports.rows import STATUSES, Row
 from monitor.reports.totals import by_currency, line_order
-
-_Aired = tuple[float, float]  # when, and for how long
+from monitor.text import counted
 
 
 class Affidavit:
@@ -22,26 +21,26 @@ class Affidavit:
         self._clock = clock
         self._statuses: dict[Line, Counter[str | None]] = defaultdict(Counter)
         self._first_days: dict[str, float] = {}
-        self._spots: dict[Line, dict[str, list[_Aired]]] = defaultdict(lambda: defaultdict(list))
-        self._extras: dict[tuple[str, str], list[_Aired]] = defaultdict(list)
+        self._spots: dict[Line, dict[tuple[str, int], list[float]]] = defaultdict(lambda: defaultdict(list))
+        """The times at which each line's spots aired, by the spot's name and its length in seconds."""
+        self._extras: dict[tuple[str, str, int], list[float]] = defaultdict(list)
         self._remarks: dict[Line, Counter[tuple[str, ...]]] = defaultdict(Counter)
 
     def add(self, row: Row) -> None:
         name, airing = wording.public_name(row), row.airing
-        aired = (airing.started_at or 0, airing.duration) if airing else None
         if not row.lot:
-            if aired and row.counts:
-                self._extras[row.stream, name].append(aired)
+            if airing and airing.started_at and row.counts:
+                self._extras[row.stream, name, round(airing.duration)].append(airing.started_at)
             return
         line = row.lot.line
         self._statuses[line][row.status] += 1
         if row.lot.slots[0].booked_at < self._first_days.get(line.order, float("inf")):
             self._first_days[line.order] = row.lot.slots[0].booked_at
-        if aired and row.status == "aired":
-            self._spots[line][name].append(aired)
+        if airing and airing.started_at and row.status == "aired":
+            self._spots[line][name, round(airing.duration)].append(airing.started_at)
         note = wording.note(row, self._clock, for_client=True) or ""
         if row.status not in ("aired", "pending") or (row.status == "aired" and note):
-            when = self._clock.text(aired[0]) if aired else ""
+            when = self._clock.text(row.started_at) if row.started_at else ""
             outcome = wording.REASONS.get(row.reason or "", "breach" if row.breaches else "delivered")
             self._remarks[line][wording.ordered_for(row, self._clock) or "", when, outcome, note] += 1
 
@@ -105,7 +104,7 @@ class Affidavit:
         rates = {}
         for line in lines:
             name = line.name if line.kind == "order" or line.has_number else ""
-            copy = ", ".join(self._spots.get(line, ())) if "/" in line.copy else line.copy
+            copy = ", ".join({name: None for name, _ in self._spots.get(line, ())}) if "/" in line.copy else line.copy
             rate = "" if line.rate is None else wording.money(line.rate, line.currency)
             key: tuple[str, ...] = (
                 orders[line] if orders else "",
@@ -143,26 +142,30 @@ class Affidavit:
         return without_empty_columns(Listing("Discrepancies and remarks", headings, rows, ["Spots"]))
 
     def _delivered(self, lines: Sequence[Line], labels: Mapping[Line, str]) -> Groups:
-        grouped: dict[tuple[str, str], list[_Aired]] = defaultdict(list)
+        """Exact bookings that differ only in their time share a group."""
+        times: dict[tuple[str, Decimal | None, str | None], list[float]] = defaultdict(list)
         for line in lines:
-            for name, spots in self._spots.get(line, {}).items():
-                parts = [labels[line]] * (line.kind == "order" or line.has_number) + [line.stream, name]
-                grouped[" · ".join(parts), "" if line.rate is None else f"{line.rate:,f}"] += spots
-        groups = [(title, _heading(rate), self._times(spots, rate)) for (title, rate), spots in grouped.items()]
+            for (name, seconds), each in self._spots.get(line, {}).items():
+                parts = [labels[line]] * (line.kind == "order" or line.has_number) + [line.stream, name, f"{seconds} s"]
+                times[" · ".join(parts), line.rate, line.currency] += each
+        groups = []
+        for (title, rate, currency), each in times.items():
+            charge = counted(len(each), "spot")
+            if rate is not None:
+                charge += f" at {wording.money(rate, currency)} = {wording.money(len(each) * rate, currency)}"
+            groups.append((title, charge, list(map(self._clock.text, sorted(each)))))
         return Groups("Spots delivered", groups, "" if groups else "There were none.")
 
     def _not_charged(self) -> Groups:
         groups = [
-            (" · ".join(key), _heading(""), self._times(spots, "")) for key, spots in sorted(self._extras.items())
+            (
+                f"{stream} · {name} · {seconds} s",
+                counted(len(each), "airing"),
+                list(map(self._clock.text, sorted(each))),
+            )
+            for (stream, name, seconds), each in sorted(self._extras.items())
         ]
         return Groups("Extra airings, not charged", groups)
-
-    def _times(self, spots: Iterable[_Aired], rate: str) -> list[str]:
-        return [f"{self._clock.text(at)} {seconds:4.0f} s {rate:>9}".rstrip() for at, seconds in sorted(spots)]
-
-
-def _heading(rate: str) -> str:
-    return f"{'Date':11}{'Time':9}Length{'Charge':>10}" if rate else f"{'Date':11}{'Time':9}Length"
 
 
 def _charge(line: Line, spots: int) -> str:

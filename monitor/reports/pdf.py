@@ -20,7 +20,8 @@ MOST_ROWS = 20_000
 _LETTERS_ACROSS = {False: 128, True: 190}  # that fit in a table's line, on an upright page and on a wide one
 _LONGEST_WORD = 26  # a longer one may be broken anywhere, and so may a shorter one in a narrow column
 _LONGEST_TEXT = 2000
-_FIXED_LETTERS_ACROSS = 120
+_GROUP_HEIGHT = 20  # lines that stay together under one title, so that every page says what its lines are
+_FIXED_LETTERS_ACROSS = 111
 _SHORT_TEXT = 22  # a column of such texts, like a date with its time, is never broken
 _UNPRINTED = re.compile(r'the text `"(.*?)"` could not be displayed')
 _LOGO_KINDS = (".png", ".jpg", ".jpeg", ".svg", ".gif", ".webp")
@@ -43,7 +44,7 @@ class Groups(NamedTuple):
 
     heading: str
     groups: Sequence[tuple[str, str, Sequence[str]]]
-    """For each: its title, the heading of a column, and its lines."""
+    """For each: its title, its total, and its lines."""
     remark: str = ""
 
 
@@ -177,12 +178,14 @@ def _listing(listing: Listing, across: int) -> dict[str, Any]:
 
 def _groups(section: Groups) -> dict[str, Any]:
     groups = []
-    for title, heading, lines in section.groups:
-        width = max(map(len, (heading, *lines))) + 4
-        across = max(1, min(len(lines), (_FIXED_LETTERS_ACROSS + 4) // width))
+    for title, total, lines in section.groups:
+        width = max(map(len, lines)) + 3
+        across = max(1, (_FIXED_LETTERS_ACROSS + 3) // width)
         padded = [line.ljust(width) for line in lines]
-        text = "\n".join("".join(padded[at : at + across]).rstrip() for at in range(0, len(padded), across))
-        groups.append([_breakable(title, 90), (heading.ljust(width) * across).rstrip(), text])
+        rows = ["".join(padded[at : at + across]).rstrip() for at in range(0, len(padded), across)]
+        for at in range(0, len(rows), _GROUP_HEIGHT):
+            heading = [_breakable(title, 50), "continued" if at else printable(total)]
+            groups.append([*heading, "\n".join(rows[at : at + _GROUP_HEIGHT])])
     return {"heading": section.heading, "remark": section.remark, "groups": groups}
 
 

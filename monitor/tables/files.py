@@ -67,8 +67,10 @@ def read_worksheets(
     text, guess = decode(data, expected)
     if guess:
         findings.doubt(Place(), f"read as {guess}; if letters look wrong, save it as CSV UTF-8")
-    separator = max(_SEPARATORS, key=lambda each: fit(_read_csv(path, text, each, HEADER_WITHIN_ROWS)))
-    return [_read_csv(path, text, separator)]
+    separators = [each for each in _SEPARATORS if each == "," or each in text]
+    if len(separators) > 1:
+        separators.sort(key=lambda each: fit(_read_csv(path, text, each, HEADER_WITHIN_ROWS)), reverse=True)
+    return [_read_csv(path, text, separators[0])]
 
 
 def _read_csv(path: Path, text: str, separator: str, most_rows: int | None = None) -> Worksheet:

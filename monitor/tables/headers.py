@@ -88,6 +88,7 @@ class HeaderFinder:
 
     def __init__(self, vocabulary: Vocabulary, assigned: Mapping[str, str]) -> None:
         self._vocabulary, self._assigned = vocabulary, {fold(key): name for key, name in assigned.items()}
+        self._spellings = vocabulary.spellings | set(map(column_name, assigned))
         letters = (found[1] for key in self._assigned if (found := re.fullmatch(r"column ([a-z]{1,2})", key)))
         self._unheaded = {sum(26**at * (ord(x) - 96) for at, x in enumerate(each[::-1])) - 1 for each in letters}
 
@@ -95,7 +96,10 @@ class HeaderFinder:
         """The likeliest header among the first rows, even if it lacks something."""
         rows = list(islice(sheet.rows.items(), HEADER_WITHIN_ROWS))
         best = self.header(0, 0, {}, [])
+        widest = max(range(len(rows)), key=lambda at: len(rows[at][1]), default=0)  # for headings that are all unknown
         for at, (number, cells) in enumerate(rows):
+            if at != widest and self._spellings.isdisjoint(map(column_name, cells.values())):
+                continue
             above = [each for _, each in rows[:at]]
             if (header := self.header(number, number, cells, above)).fit > best.fit:
                 best = header

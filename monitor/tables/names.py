@@ -5,7 +5,7 @@ import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterable
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 _EXTENSION = re.compile(r"\.(wav|bwf|rf64|aiff?|flac|mp[234]|m4a|aac|og[ga]|opus|wma|mov|mkv|webm)$", re.IGNORECASE)
 
@@ -54,6 +54,7 @@ def matching(pattern: str, names: Iterable[str]) -> set[str]:
     return Names(names).matching(pattern)
 
 
+@lru_cache(maxsize=2**14)
 def fold(text: str) -> str:
     """The text without the differences that people do not mean."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\\", "/").split())

@@ -1,6 +1,7 @@
 """Times of day, windows and days of the week as people type them. Each parser raises ValueError with the cause."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from monitor.tables.names import fold
@@ -78,6 +79,7 @@ def parse_windows(text: str) -> tuple[Window, ...]:
         raise ValueError(f"{text!r} is not a window ({error}); write it like 6a-10a or 06:00-10:00") from None
 
 
+@lru_cache(maxsize=1024)
 def parse_days(text: str) -> frozenset[int]:
     """Days of the week, where Monday is 0: M-F, Sa-Su, Mon Wed Fri, MWF, MTWTF--, 1234500, 1-5 or weekends."""
     plain = fold(text)
@@ -91,6 +93,7 @@ def days_text(days: frozenset[int]) -> str:
     return f"{names[0]}-{names[-1]}" if 1 < len(days) == max(days) - min(days) + 1 else " ".join(names)
 
 
+@lru_cache(maxsize=1024)
 def parse_hours(text: str) -> tuple[frozenset[int], tuple[Window, ...]]:
     """Windows that may have their days before them, as in M-F 6a-10a."""
     if led := re.fullmatch(r"([^\W\d]\D*?)[ ,:]+(\d.*|ros)", fold(text)):
@@ -98,6 +101,7 @@ def parse_hours(text: str) -> tuple[frozenset[int], tuple[Window, ...]]:
     return EVERY_DAY, parse_windows(text)
 
 
+@lru_cache(maxsize=1024)
 def split_daypart(text: str) -> tuple[str | None, str]:
     """The name and the hours in a cell that gives both, as in `AM Drive (6a-10a)` or `6-10a Breakfast`.
 

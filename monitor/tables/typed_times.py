@@ -6,6 +6,7 @@ import zoneinfo
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 from monitor.errors import UsageError
 from monitor.tables.names import Names
@@ -105,6 +106,7 @@ def is_slot(text: str) -> bool:
     return clock.zfill(5) < offset_hours + (offset_minutes or "") or offset_hours < "02"  # or it runs past midnight
 
 
+@lru_cache(maxsize=4096)
 def parse_date(text: str, date_order: str | None = None) -> date:
     """The day that `text` names. Raises ValueError with the cause."""
     text = " ".join(unicodedata.normalize("NFKC", text).split())

@@ -139,7 +139,10 @@ def test_totals_equal_the_sum_of_their_rows_in_every_format(desk, seed):
     charges = re.findall(r'data-value="([\d.]+)" data-label="Charge"', page[page.index('id="airings"') :])
     assert (f"<dd>{whole:,}</dd>" in page, sum(map(Decimal, charges))) == (True, whole)
     printed = pdf_text("a.pdf")
-    assert (f"Amount{whole:,}" in printed, sum(map(Decimal, re.findall(r":\d\d30s(\d+\.\d\d)", printed)))) == (
+    assert (
+        f"Amount{whole:,}" in printed,
+        sum(map(Decimal, re.findall(r"spots?at[\d.]+=([\d,]+\.\d\d)", printed))),
+    ) == (
         True,
         whole,
     )

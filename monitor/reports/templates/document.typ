@@ -2,7 +2,7 @@
 #let doc = json(bytes(sys.inputs.document))
 #let soft = rgb("#55606e")
 #let rule = 0.4pt + rgb("#c5ccd5")
-#let mono = text.with(font: "DejaVu Sans Mono", size: 7pt)
+#let mono = text.with(font: "DejaVu Sans Mono", size: 7.5pt)
 
 #set document(title: doc.title, author: doc.issuer)
 #set text(font: "Libertinus Serif", size: 9.5pt, ligatures: false, hyphenate: false, number-width: "tabular")
@@ -48,14 +48,9 @@
 }
 
 // A group is one paragraph, which is several times as fast to lay out as a cell for each value.
-#let groups(section) = for (title, heading, lines) in section.groups {
-  block(above: 1.1em, grid(
-    columns: 1fr, row-gutter: 0.45em,
-    grid.header(
-      grid.cell(stroke: (bottom: rule), inset: (bottom: 3pt), text(8.5pt, strong(title))),
-      mono(fill: soft, heading),
-    ),
-    mono(lines),
+#let groups(section) = for (title, total, lines) in section.groups {
+  block(above: 1.2em, breakable: false, par(
+    text(8.5pt, weight: "bold", title) + h(1em) + h(1fr) + text(8.5pt, total) + linebreak() + mono(lines),
   ))
 }
 
