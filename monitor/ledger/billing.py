@@ -8,15 +8,18 @@ import time
 import zlib
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import msgspec
 
 from monitor.ledger.failures import DamagedLog
 from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import seal
 
 _COLUMNS = {
-    "allowances": "number INTEGER PRIMARY KEY, json TEXT NOT NULL",
-    "undone_allowances": "allowance INTEGER PRIMARY KEY, json TEXT NOT NULL",
-    "statements": "number INTEGER PRIMARY KEY, json TEXT NOT NULL",
+    "allowances": "number INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, json TEXT NOT NULL",
+    "undone_allowances": "allowance INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, json TEXT NOT NULL",
+    "statements": "number INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, json TEXT NOT NULL",
     "charges": "statement INTEGER NOT NULL, stream TEXT NOT NULL, packed BLOB NOT NULL, UNIQUE (stream, statement)",
 }
 TABLES = tuple(_COLUMNS)
@@ -92,23 +95,19 @@ def add_allowance(log: LogReader, allowance: Allowance) -> Allowance:
     _create_tables(log)
     [(number,)] = log.query("SELECT coalesce(max(number), 0) + 1 FROM allowances")
     allowance = allowance._replace(number=number, time=time.time())
-    log.query("INSERT INTO allowances VALUES (?, ?)", (number, json.dumps(allowance._asdict())))
+    _insert(log, "allowances", number, allowance._asdict())
     return allowance
 
 
 def undo_allowance(log: LogReader, number: int, by: str, reason: str) -> None:
-    undoing = json.dumps(Undoing(by, reason, time.time())._asdict())
-    log.query("INSERT INTO undone_allowances VALUES (?, ?)", (number, undoing))
+    _insert(log, "undone_allowances", number, Undoing(by, reason, time.time())._asdict())
 
 
 def allowance_history(log: LogReader) -> list[tuple[Allowance, Undoing | None]]:
     """Oldest first."""
-    if not _has_tables(log):
-        return []
-    sql = "SELECT a.json, u.json FROM allowances a LEFT JOIN undone_allowances u ON allowance = number ORDER BY number"
-    return [
-        (Allowance(**json.loads(made)), undone and Undoing(**json.loads(undone))) for made, undone in log.query(sql)
-    ]
+    with log.snapshot():
+        made, undone = _select(log, "allowances"), _select(log, "undone_allowances")
+    return [(Allowance(**each), Undoing(**undone[n]) if n in undone else None) for n, each in made.items()]
 
 
 def allowances(log: LogReader) -> list[Allowance]:
@@ -117,19 +116,18 @@ def allowances(log: LogReader) -> list[Allowance]:
 
 
 def statements(log: LogReader) -> list[Statement]:
-    rows = log.query("SELECT json FROM statements ORDER BY number") if _has_tables(log) else []
-    return [Statement(**json.loads(text)) for (text,) in rows]
+    return [Statement(**each) for each in _select(log, "statements").values()]
 
 
 def pack_charges(charges: Sequence[Charge]) -> bytes:
     """One stream's charges as one value. A month has 400,000, and a live monitor must not wait for so many inserts."""
-    return zlib.compress(json.dumps(charges, default=str, separators=(",", ":")).encode(), 1)
+    return zlib.compress(msgspec.json.encode(charges), 1)  # which adds a checksum
 
 
 def add_statement(log: LogReader, statement: Statement, packed: Mapping[str, bytes]) -> None:
     """`packed` has the result of `pack_charges` for each stream."""
     _create_tables(log)
-    log.query("INSERT INTO statements VALUES (?, ?)", (statement.number, json.dumps(statement._asdict())))
+    _insert(log, "statements", statement.number, statement._asdict())
     for stream, charges in packed.items():
         log.query("INSERT INTO charges VALUES (?, ?, ?)", (statement.number, stream, charges))
 
@@ -143,10 +141,24 @@ def charges(log: LogReader, stream: str) -> list[Charge]:
     sql, found = "SELECT statement, packed FROM charges WHERE stream = ? ORDER BY statement", []
     for number, packed in log.query(sql, (stream,)) if _has_tables(log) else ():
         try:
-            rows = json.loads(zlib.decompress(packed))
-        except (zlib.error, ValueError):
+            found += msgspec.json.decode(zlib.decompress(packed), type=list[Charge])
+        except (zlib.error, msgspec.DecodeError):
             raise DamagedLog(log.path, f"the charges of statement {number} are unreadable") from None
-        found += [Charge._make((*row[:-1], row[-1] and Decimal(row[-1]))) for row in rows]
+    return found
+
+
+def _insert(log: LogReader, table: str, number: int, fields: Mapping[str, Any]) -> None:
+    text = json.dumps(fields)
+    log.query(f"INSERT INTO {table} VALUES (?, ?, ?)", (number, seal(number, table, text), text))
+
+
+def _select(log: LogReader, table: str) -> dict[int, dict[str, Any]]:
+    """The fields of each row by its number, unless one is not as it was written."""
+    found = {}
+    for number, checksum, text in log.query(f"SELECT * FROM {table} ORDER BY 1") if _has_tables(log) else ():
+        if checksum != seal(number, table, text):
+            raise DamagedLog(log.path, f"row {number} of its {table.replace('_', ' ')} is not as it was written")
+        found[number] = json.loads(text)
     return found
 
 

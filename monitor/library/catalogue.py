@@ -108,6 +108,8 @@ def read_catalogue(path: Path, present: Collection[str], choices: Choices) -> Ca
             if rows.setdefault(name or typed, cells) != cells:
                 findings.doubt(record.place, f"{typed!r} has a row already; using the first")
             places.setdefault(name or typed, record.place)
+    if not rows:
+        findings.note(Place(), "there are no rows below the headings")
     headings = tuple(dict.fromkeys(name for table in tables for name in table.names))
     columns = [column for table in tables for column in table.columns]
     return CatalogueFile(Catalogue(rows, headings), places, columns, findings, signature)

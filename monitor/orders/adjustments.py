@@ -81,7 +81,7 @@ def rows_and_charges(book: Book, context: Context, span: Span) -> Iterator[tuple
 def cause_of(charge: Charge, context: Context, for_client: bool = False) -> str:
     """What the adjustment does, and what people have said about its airing."""
     what = {0: "its rate changed", 1: "delivered since", -1: "no longer delivered"}[max(-1, min(1, charge.spots))]
-    if (airing := find_airing(context.log, charge.airing)) is None:
+    if (airing := find_airing(context.log, charge.airing, context.known.versions)) is None:
         return f"{what}; its airing is no longer on record"
     note = wording.note(Row(airing.stream, airing.reference, {}, charge.time, airing), context.clock, for_client)
     return f"{what}; {note}" if note and charge.spots else what

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 from monitor.reports.known import Known
 from monitor.reports.lines import Copy, CutKey
@@ -30,10 +31,23 @@ def fits_length(seconds: float, ordered_s: float) -> bool:
     return abs(seconds - ordered_s) <= max(2, 0.15 * ordered_s)
 
 
-def descriptions(known: Known) -> Iterator[tuple[str, Meta]]:
-    """Each name with its catalogue row of today, and with every other row that it ever aired under."""
+class Description(NamedTuple):
+    """A name with one catalogue row that it has or had."""
+
+    name: str
+    meta: Meta
+    digest: str | None
+    """That of the audio which the row was written for, if that is known."""
+    is_derived: bool = False
+    """It was made from an altered airing of another reference."""
+
+
+def descriptions(known: Known) -> Iterator[Description]:
+    """Each name with its catalogue row of today, and then every version that the log has."""
     for name in sorted(known.names):
-        yield name, known.describe(name)
+        yield Description(name, known.describe(name), known.indexed[name].digest if name in known.indexed else None)
+    for version, name, meta in known.versions.each_shown():
+        yield Description(name, meta, version.digest, version.cut is not None)
 
 
 def cuts_of(name: str, meta: Meta) -> list[CutKey]:
@@ -54,18 +68,22 @@ class Copies:
         self._by_title: dict[str, set[str]] = defaultdict(set)
         self._by_stem: dict[str, set[str]] = defaultdict(set)
         self._padded: dict[str, set[str]] = defaultdict(set)  # the codes that a number could be, with their zeros
-        self._metas: dict[str, list[Meta]] = defaultdict(list)
+        self._described: dict[str, list[Description]] = defaultdict(list)
         self._hints: dict[str, set[str]] = defaultdict(set)  # advertisers by their names, folders and codes' prefixes
         self._spellings: dict[str, str] = {}
         self.names_by_owner: dict[str | None, set[str]] = defaultdict(set)
-        for name, meta in descriptions(known):
-            self._take_in(name, meta)
+        for description in descriptions(known):
+            self._take_in(description)
         self.find, self.rotation, self.hint = cache(self._find), cache(self._rotation), cache(self._hint)
         self.advertisers, self.owners = cache(self._advertisers), cache(self._owners)
 
-    def _take_in(self, name: str, meta: Meta) -> None:
+    def _take_in(self, description: Description) -> None:
+        name, meta, *_ = description
         current, codes, (folder, _, stem) = self._known.current(name), _codes(meta), fold(name).rpartition("/")
-        self._metas[current].append(meta)
+        is_known = any(each.meta == meta for each in self._described[current])
+        self._described[current].append(description)
+        if is_known and name == current:
+            return
         self._by_stem[stem := _bare(stem)].add(current)
         for code in codes:
             self._by_code[code].add(current)
@@ -158,7 +176,11 @@ class Copies:
         return copy._replace(cuts=tuple(cuts))
 
     def _metas_of(self, cut: CutKey) -> list[Meta]:
-        return [meta for meta in self._metas.get(cut.reference, ()) if cut.code is None or cut.code in _codes(meta)]
+        return [each.meta for each in self.versions_of(cut._replace(advertiser=None))]
+
+    def versions_of(self, cut: CutKey) -> list[Description]:
+        """Those whose airings are airings of the cut."""
+        return [each for each in self._described.get(cut.reference, ()) if cut in cuts_of(cut.reference, each.meta)]
 
     def _advertisers(self, cuts: tuple[CutKey, ...]) -> dict[str, str]:
         """Everyone whom the catalogue ever named for these cuts, by their folded names."""
@@ -182,7 +204,7 @@ class Copies:
 
     @cached_property
     def _spelt_codes(self) -> Names:
-        metas = (meta for each in self._metas.values() for meta in each)
+        metas = (each.meta for described in self._described.values() for each in described)
         return Names(meta[column] for meta in metas for column in _ALL_CODE_COLUMNS.intersection(meta))
 
     def likely_advertiser(self, copy: Copy) -> str | None:

@@ -37,13 +37,15 @@ COLUMNS = {
     "flight": _spelt("flight_dates dates run_dates"),
     "week_of": _spelt("week_commencing week_beginning week_starting w_c"),
     "weeks": _spelt("no_of_weeks number_of_weeks #_weeks #_of_weeks wks"),
-    "days": _spelt("days_of_week days_of_the_week weekdays air_days day day_s dow"),
+    "days": _spelt("days_of_week days_of_the_week weekdays air_days ordered_days day day_s dow"),
     "window": _spelt(
         "time_window times time_s hours time_range time_period time_band timeband time_slot timeslot slot"
     ),
     "daypart": _spelt("day_part dayparts daypart_s"),
     "timezone": _spelt("time_zone tz"),
-    "spots_per_week": _spots("per_week week wk per_wk a_week", "per_week spw weekly weekly_spots weekly_count per_wk"),
+    "spots_per_week": _spots(
+        "per_week week wk per_wk a_week", "per_week spw weekly weekly_spots weekly_count per_wk #_spots_per_week"
+    ),
     "spots_per_day": _spots("per_day day a_day", "per_day daily daily_spots"),
     "spots": _spelt("count quantity qty units spot_count no_of_spots number_of_spots #_spots #_of_spots frequency"),
     "total_spots": _spelt("spots_total total_units tot_spots total_no_of_spots"),
@@ -52,7 +54,9 @@ COLUMNS = {
         day: (day[:3], day[:2], day[:4], day[:5], *letter)
         for day, letter in zip(WEEKDAYS, ("m", "t", "w", "r", "f", "", ""), strict=True)
     },
-    "stream": _spelt("station station_s channel call_letters call_sign callsign station_name outlet"),
+    "stream": _spelt(
+        "station station_s channel call_letters call_sign callsign station_name station_id outlet vehicle"
+    ),
     "reference": ("spot", *catalogue.COLUMNS["reference"]),
     "code": (*CODE_COLUMNS, *_spelt("copy creative ad_id_isci isci_ad_id codes copy_id creative_code")),
     "cart": CART_COLUMNS,

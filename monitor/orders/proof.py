@@ -2,14 +2,15 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
 
 from monitor.ledger.searched import Searched
 from monitor.ledger.spans import merged, within, without
 from monitor.orders.context import Context
+from monitor.orders.copies import cuts_of
 from monitor.reports.known import Known
-from monitor.reports.lines import Copy, Line
+from monitor.reports.lines import Copy, CutKey, Line
 from monitor.reports.rows import Lot, Span
 
 _SHORTEST_SPOT_S = 10.0  # taken for a spot whose length nothing tells
@@ -32,6 +33,7 @@ def spot_seconds(line: Line, known: Known) -> float:
 class Proof:
     def __init__(self, context: Context, searched: Searched, stream: str, span: Span) -> None:
         self._searched, self._known, self._stream, self._now = searched, context.known, stream, context.now
+        self._copies = context.copies
         self._is_known_stream = stream in context.streams
         self._heard = context.log.heard(stream, *span)
         self._unheard = without([Span()], self._heard)
@@ -67,7 +69,7 @@ class Proof:
         lacking = [copy.text for copy in lot.line.copies if self._known.with_audio.isdisjoint(copy.references)]
         if lacking:
             return f"there is no audio for {', '.join(lacking)}"
-        return "its audio was added after its time" if reason else None
+        return "its audio was not looked for at that time" if reason else None
 
     def _length_s(self, line: Line) -> float:
         return spot_seconds(line, self._known)
@@ -80,19 +82,36 @@ class Proof:
         """The time that was heard, in which any of this copy was not looked for."""
         lacking = []
         for copy in copies:
-            present = [name for name in copy.references if name in self._known.present]
-            lacking += [span for name in present for span in self._lacking(name)]
-            if not present:  # its cuts were removed, and each may have been looked for at another time
-                lacking += reduce(within, map(self._lacking, copy.references), self._heard)
+            current = [cut for cut in copy.cuts if self._is_current(cut)]
+            # A cut that was made from an altered airing is noticed even where only its source was looked for.
+            own = [cut for cut in current if not any(each.is_derived for each in self._copies.versions_of(cut))]
+            for cut in own or current:
+                lacking += without(self._heard, self._searched_for_today(cut.reference))
+            if not current:
+                lacking += without(self._heard, (span for cut in copy.cuts for span in self._searched_earlier(cut)))
         return merged(lacking)
 
-    def _lacking(self, name: str) -> list[tuple[float, float]]:
-        """A search for what the file held before it was replaced does not count."""
-        if self._known.present and name not in self._known.with_audio:  # whatever a log of format 1 leaves open
-            return self._heard
+    def _is_current(self, cut: CutKey) -> bool:
+        """Whether the file that has its name today is that cut."""
+        return cut.reference in self._known.present and cut in cuts_of(
+            cut.reference, self._known.describe(cut.reference)
+        )
+
+    def _searched_for_today(self, name: str) -> list[tuple[float, float]]:
+        """A search for what the file held before it was replaced does not count: that may have been the wrong audio."""
         if reference := self._known.indexed.get(name):
-            return without(self._heard, self._searched.spans(self._stream, digest=reference.digest))
-        return without(self._heard, self._searched.spans(self._stream, name=name))
+            return self._searched.spans(self._stream, digest=reference.digest)
+        return self._searched.spans(self._stream, name=name)
+
+    def _searched_earlier(self, cut: CutKey) -> list[tuple[float, float]]:
+        """When a cut was looked for whose file has since been removed, or used for something else."""
+        if (
+            self._known.present and cut.reference not in self._known.with_audio
+        ):  # whatever a log of format 1 leaves open
+            return []
+        if digests := {each.digest for each in self._copies.versions_of(cut) if each.digest}:
+            return [span for digest in digests for span in self._searched.spans(self._stream, digest=digest)]
+        return self._searched.spans(self._stream, name=cut.reference)
 
 
 def _room(lot: Lot, holes: Sequence[tuple[float, float]], length_s: float) -> int:

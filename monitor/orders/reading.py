@@ -176,7 +176,8 @@ def _gather_cuts(line: Line) -> None:
 
 def _advertiser_in_flight(line: Line, lots: list[Lot], context: Context) -> str | None:
     flight = Span.around(lot.period for lot in lots)
-    aired = airings(context.log, Filter(*flight, streams=[line.stream], references=line.references))
+    wanted = Filter(*flight, streams=[line.stream], references=line.references)
+    aired = airings(context.log, wanted, context.known.versions)
     return next((each.meta["advertiser"] for each in aired if "advertiser" in each.meta), None)
 
 

@@ -16,7 +16,7 @@ from monitor.orders.proof import Proof
 from monitor.orders.shortfalls import Shortfalls, file_row
 from monitor.reports.known import Known
 from monitor.reports.lines import CutKey
-from monitor.reports.rows import LONGEST_SPOT_S, Lot, Row, Slot, Span, reference_seconds
+from monitor.reports.rows import LONGEST_SPOT_S, Lot, Row, Slot, Span
 
 _AIRED = ("aired", None)
 
@@ -96,7 +96,7 @@ def _make_goods(
 def _outcome(airing: Airing, min_coverage: float | None) -> tuple[str, str | None]:
     """The status and the reason of an ordered spot that has this airing."""
     coverage = airing.coverage or 0
-    if getattr(airing, "conflict", None):
+    if airing.conflict or airing.doubt:
         return "unheard", "in_review"
     if airing.verdict is None:
         is_enough = coverage >= (WHOLE_COVERAGE if min_coverage is None else min_coverage)
@@ -120,7 +120,7 @@ def _is_part_of_spot(row: Row, host: Row, known: Known) -> bool:
 def _around(airing: Airing) -> Span:
     """Where all of the reference would have been."""
     start = (airing.started_at or 0) - airing.ref_start
-    return Span(start, start + reference_seconds(airing))
+    return Span(start, start + airing.reference_seconds)
 
 
 def _sort_out(lots: Sequence[Lot]) -> tuple[dict[tuple[CutKey, ...], list[Lot]], list[Lot]]:

@@ -14,7 +14,7 @@ from monitor.orders.pool import Cuts, pool_of
 from monitor.orders.proof import Proof
 from monitor.reports.clock import Clock
 from monitor.reports.lines import Copy
-from monitor.reports.rows import STATIONS_FAULT, Lot, Row, Slot, Span, reference_seconds
+from monitor.reports.rows import STATIONS_FAULT, Lot, Row, Slot, Span
 
 _NEAR_BOOKING_S = 60  # dead air this near to an exact time was over the booking
 _START, _TIME = attrgetter("span.start"), attrgetter("time")
@@ -47,6 +47,7 @@ class Shortfalls:
         self._is_whole, self._known, self._proof, self._clock = is_whole, context.known, proof, context.clock
         self._spare, self._retracted = pool_of(spare, cuts.of), pool_of(retracted, cuts.of)
         self._by_owner: dict[str | None, list[Row]] = defaultdict(list)
+        self._copies = context.copies
         self._describe = cache(self._describe_copy)
         self._silence_used_s: dict[Span, float] = defaultdict(float)
         for row in spare:
@@ -59,7 +60,7 @@ class Shortfalls:
         self._note_retractions(missed)
         for row in (row for lot in lots for row in lot.rows):
             if row.dead_air and row.airing:
-                self._silence_used_s[row.dead_air] += (1 - row.airing.coverage) * reference_seconds(row.airing)
+                self._silence_used_s[row.dead_air] += (1 - row.airing.coverage) * row.airing.reference_seconds
         self._explain(missed, "wrong_copy", self._other_copy, lambda lot: [x.span for x in _emptiest_slots(lot)])
         for lot in missed:
             if lot.booked_at:
@@ -104,7 +105,9 @@ class Shortfalls:
     def _describe_copy(self, copies: tuple[Copy, ...], advertiser: str | None, title: str | None) -> tuple[str, dict]:
         """A name for the copy, and what the catalogue says of all of it."""
         names = [name for copy in copies for name in copy.references]
-        first, *others = [self._known.describe(name) for name in names] or [{}]
+        first, *others = [
+            each.meta for copy in copies for cut in copy.cuts for each in self._copies.versions_of(cut)[:1]
+        ] or [{}]
         common = {key: text for key, text in first.items() if all(other.get(key) == text for other in others)}
         stated = {key: text for key, text in (("title", title), ("advertiser", advertiser)) if text}
         is_one = len(names) == len(copies) == 1

@@ -126,7 +126,7 @@ class _Tally:
             if not row.lot:
                 advertiser = row.advertiser or advertisers.get(row.reference)
                 if advertiser and period.holds(row.time):
-                    self._affidavit(advertiser).add(row)
+                    self._affidavit(self._context.copies.spelling_of(advertiser) or advertiser).add(row)
             elif is_billed(row) and period.holds(_due_at(row)):
                 self._counts[billed_to(row), row.lot.line][row.status] += 1
                 self._affidavit(billed_to(row)).add(row)

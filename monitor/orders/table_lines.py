@@ -31,6 +31,7 @@ from monitor.tables.typed_numbers import (
 )
 from monitor.tables.typed_times import AmbiguousDate, infer_date_order
 from monitor.tables.worksheet import cell_fault
+from monitor.text import storable
 
 _CLOCK = re.compile(r"\d:\d\d")
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?\b")
@@ -217,10 +218,10 @@ class TableReader:
         row, sheet = self._place
         stream = cells["stream"] and self._names.stream(cells["stream"], self._place)
         order, name = (
-            cells.get("order") or self._choices.order or self._path.stem,
+            cells.get("order") or self._choices.order or storable(self._path.stem),
             cells.get("line") or f"{sheet or ''} {row}".strip(),
         )
-        line = Line(str(order), str(name), str(stream), file=self._path.name, place=self._place)
+        line = Line(_unpointed(order), _unpointed(name), str(stream), file=self._path.name, place=self._place)
         line.has_order_number, line.has_number = "order" in cells, "line" in cells
         line.client = str(cells["advertiser"]) if "advertiser" in cells else None
         return line
@@ -326,6 +327,11 @@ class TableReader:
         if (first := self._seen.setdefault(frozenset(cells.items()), record.place)) != record.place:
             sheet = f" of sheet {first.sheet!r}" if first.sheet != record.place.sheet else ""
             self._doubt(f"it repeats row {first.row}{sheet}, and is owed as well")
+
+
+def _unpointed(name: str) -> str:
+    """An order's or a line's number without the `.0` that some exports give every number."""
+    return name[:-2] if re.fullmatch(r"\d+\.0", name) else str(name)
 
 
 def _is_count(name: str) -> bool:

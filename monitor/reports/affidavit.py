@@ -8,7 +8,7 @@ from monitor.reports import wording
 from monitor.reports.clock import Clock
 from monitor.reports.lines import Line, Terms
 from monitor.reports.outages import Hearing
-from monitor.reports.pdf import Document, Groups, Listing
+from monitor.reports.pdf import MOST_ROWS, Document, Groups, Listing
 from monitor.reports.rows import STATUSES, Row
 from monitor.reports.totals import by_currency, line_order
 from monitor.text import counted
@@ -125,7 +125,11 @@ class Affidavit:
         listing = Listing(
             "Against the order", headings, rows, headings[5:], total=["", "", "Total", "", "", "", *sums, amount]
         )
-        return without_empty_columns(listing) if rows else Listing(listing.heading, remark="Nothing was ordered.")
+        return (
+            abridged(without_empty_columns(listing))
+            if rows
+            else Listing(listing.heading, remark="Nothing was ordered.")
+        )
 
     def _discrepancies(
         self, lines: Sequence[Line], labels: Mapping[Line, str], statuses: Counter[str | None]
@@ -139,7 +143,7 @@ class Affidavit:
             due = " that is due so far" if statuses["pending"] else ""
             return Listing("Discrepancies", remark=f"None: every spot{due} aired as ordered." if lines else "None.")
         headings = ["Line", "Ordered for", "Spots", "Aired", "Outcome", "Note"]
-        return without_empty_columns(Listing("Discrepancies and remarks", headings, rows, ["Spots"]))
+        return abridged(without_empty_columns(Listing("Discrepancies and remarks", headings, rows, ["Spots"])))
 
     def _delivered(self, lines: Sequence[Line], labels: Mapping[Line, str]) -> Groups:
         """Exact bookings that differ only in their time share a group."""
@@ -170,6 +174,14 @@ class Affidavit:
 
 def _charge(line: Line, spots: int) -> str:
     return "" if line.rate is None else wording.money(line.rate * spots, line.currency)
+
+
+def abridged(listing: Listing) -> Listing:
+    """However long its tables are, an affidavit must print, or its period could not be closed."""
+    if len(listing.rows) <= (most := MOST_ROWS // 4):
+        return listing
+    remark = f"These are the first {most:,} of {len(listing.rows):,} rows. The figures count them all."
+    return listing._replace(rows=listing.rows[:most], remark=remark)
 
 
 def without_empty_columns(listing: Listing) -> Listing:

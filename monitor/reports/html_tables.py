@@ -11,7 +11,7 @@ from markupsafe import Markup
 from monitor.reports import tabulate, wording
 from monitor.reports.clips import Clip
 from monitor.reports.report import Report
-from monitor.reports.rows import Row, reference_seconds
+from monitor.reports.rows import Row
 from monitor.reports.sheets import Field
 from monitor.reports.tabulate import Column
 
@@ -90,7 +90,7 @@ class RowTables:
         player = f'<audio controls preload="none" src="{clip.url}"></audio>' if clip else ""
         if not row.airing.differences:
             return player
-        scale, marks, moments = 100 / max(reference_seconds(row.airing), 0.001), [], []
+        scale, marks, moments = 100 / max(row.airing.reference_seconds, 0.001), [], []
         for each in row.airing.differences:
             start, end, kind = each["ref_start"], each["ref_end"], escape(each["kind"])
             words = escape(wording.difference(each))

@@ -141,8 +141,3 @@ class Lot:
     def booked_at(self) -> float | None:
         """Its exact time, if it has one and no other."""
         return self.slots[0].booked_at if len(self.slots) == 1 and self.slots[0].day is None else None
-
-
-def reference_seconds(airing: Airing) -> float:
-    """How long the airing's reference is."""
-    return max([airing.ref_end, *(each["ref_end"] for each in airing.differences)])

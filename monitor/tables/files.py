@@ -108,5 +108,7 @@ def _read_workbook(path: Path, data: bytes) -> list[Worksheet]:
     except MonitorError:
         raise
     except Exception as error:  # the libraries let through whatever their zip and XML readers raise
-        advice = f"if it has a password or another format, {_ADVICE} without one"
-        raise UnreadableFile(path, f"not a readable {kind} workbook ({str(error)[:100]}); {advice}") from None
+        advice = f"open it and {_ADVICE}, without a password"
+        raise UnreadableFile(
+            path, f"not a readable {kind} workbook ({str(error)[:100] or 'it is damaged'}); {advice}"
+        ) from None

@@ -1,6 +1,7 @@
 """Money, counts and lengths as people type them. Each parser raises ValueError with the cause."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from monitor.tables.worksheet import Number
 
 _SIGN = r"[A-Za-z]{0,2}[$€£¥₹₩₽₺₪]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.?"
 _MONEY = re.compile(rf"(?P<before>{_SIGN})? ?(?P<number>[.,]?\d[\d.,'’ ]*?)(?:[.,]-+)? ?(?P<after>{_SIGN})?")
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[Ee][-+]\d\d?", re.ASCII)
 _FREE = {"n/c", "nc", "no charge", "free", "bonus", "-", "$-", "$ -"}
 _MOST_DIGITS = 12
 _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "₹": "INR", "₩": "KRW", "₽": "RUB"}
@@ -26,8 +28,9 @@ class Money(NamedTuple):
 
 def parse_money(text: str, decimal_mark: str | None = None) -> Money:
     """As in 45.00, 45,00 €, $1,250.00 or N/C. `decimal_mark` settles a number such as 1,250."""
-    if isinstance(text, Number) and 0 <= float(text) < 10**_MOST_DIGITS:
-        return Money(Decimal(text), text.currency)
+    if (isinstance(text, Number) or _SCIENTIFIC.fullmatch(text)) and 0 <= float(text) < 10**_MOST_DIGITS:
+        return Money(Decimal(text), getattr(text, "currency", None))
+    text = unicodedata.normalize("NFKC", text)
     if fold(text) in _FREE:
         return Money(Decimal(0), None)
     if not (found := _MONEY.fullmatch(text)):

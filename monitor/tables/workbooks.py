@@ -36,7 +36,8 @@ class _SheetParser(WorkSheetParser):
 
 def read_xlsx(data: bytes) -> list[Worksheet]:
     # A program that cannot calculate stores 0 as each formula's result, and asks Excel to recalculate on opening.
-    settings = zipfile.ZipFile(io.BytesIO(data)).read("xl/workbook.xml")
+    packed = zipfile.ZipFile(io.BytesIO(data))
+    settings = b"".join(packed.read(name) for name in packed.namelist() if name.endswith("workbook.xml"))
     was_calculated = not re.search(rb'fullCalcOnLoad="(1|true)"', settings)
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)

@@ -1,5 +1,7 @@
 """`monitor close`, and what happens to a period after it."""
 
+import sqlite3
+from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
@@ -117,3 +119,21 @@ def test_what_cannot_be_closed(desk, aired):
     assert "closed already" in refusal("--from", "2026-03-30", "--to", "2026-04-06")
     next(Path("orders/.statements").glob("*/statement.csv")).write_text("edited")
     assert "was changed after it was issued" in refusal("--month", "2026-03")
+
+
+def test_an_airing_in_doubt_is_neither_paid_nor_blamed_until_a_person_decides(desk):
+    doubtful = spot("03-02T07:00", doubt="it began before the stream was opened")
+    desk.set_up([doubtful])
+    desk.order("orders/a.csv", line())
+    assert [(row["status"], row["reason"], row["amount"]) for row in desk.spots()] == [("unheard", "in_review", 0)]
+    assert close(desk, "03", "--anyway") == [("line", 1, 0, "0.00")]
+    assert read_csv("03/credits.csv") == []
+    correct_in(desk.log, doubtful.id, confirm=True)
+    assert [row["amount"] for row in desk.json("report", "--adjustments")] == [45]
+
+
+def test_a_changed_digit_in_a_statement_is_noticed(desk, aired):
+    close(desk, "03")
+    with closing(sqlite3.connect(desk.log)) as db, db:
+        db.execute("UPDATE statements SET json = replace(json, '90.00', '80.00')")
+    assert "not as it was written" in desk.run("report", "--adjustments", status=1).err
