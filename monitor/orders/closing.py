@@ -22,6 +22,7 @@ from monitor.orders.adjustments import adjustments_sheet, cause_of, period_of
 from monitor.orders.context import Context
 from monitor.orders.statement import Credit, Draft, Entry
 from monitor.reports import wording
+from monitor.reports.affidavit import abridged
 from monitor.reports.export import write_csv
 from monitor.reports.outages import History
 from monitor.reports.pdf import Document, Listing, Printer
@@ -173,7 +174,7 @@ def _carried(charges: Sequence[Charge], draft: Draft, context: Context) -> Listi
         for each in charges
     ]
     headings = ["Statement", "Line", "Station", "Spot", "Aired", "Change", "Amount"]
-    return Listing("Adjustments to earlier periods", headings, rows, ["Amount"])
+    return abridged(Listing("Adjustments to earlier periods", headings, rows, ["Amount"]))
 
 
 def _file_name(advertiser: str) -> str:

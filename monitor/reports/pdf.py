@@ -15,8 +15,8 @@ from monitor.config.reporting import Reports
 from monitor.errors import MonitorError
 from monitor.text import logger, printable
 
-MOST_ROWS = 20_000
-"""Of all the tables of one document together. Each takes about 40 kB while it is laid out."""
+MOST_ROWS = 10_000
+"""Of all the tables of one document together. Each takes about 100 kB while it is laid out."""
 _LETTERS_ACROSS = {False: 128, True: 190}  # that fit in a table's line, on an upright page and on a wide one
 _LONGEST_WORD = 26  # a longer one may be broken anywhere, and so may a shorter one in a narrow column
 _LONGEST_TEXT = 2000
