@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from itertools import count, product
 
 from monitor.library import catalogue
 from monitor.orders.copies import CART_COLUMNS, CODE_COLUMNS
 from monitor.orders.plans import PLAN, is_plan_heading
 from monitor.tables.headers import Cells, Vocabulary, column_name
-from monitor.tables.typed_hours import WEEKDAYS
+from monitor.tables.typed_hours import WEEKDAYS, parse_days
 
 
 def _spelt(names: str, endings: str = "") -> tuple[str, ...]:
@@ -37,11 +38,9 @@ COLUMNS = {
     "flight": _spelt("flight_dates dates run_dates"),
     "week_of": _spelt("week_commencing week_beginning week_starting w_c"),
     "weeks": _spelt("no_of_weeks number_of_weeks #_weeks #_of_weeks wks"),
-    "days": _spelt("days_of_week days_of_the_week weekdays air_days ordered_days day day_s dow"),
-    "window": _spelt(
-        "time_window times time_s hours time_range time_period time_band timeband time_slot timeslot slot"
-    ),
-    "daypart": _spelt("day_part dayparts daypart_s"),
+    "days": _spelt("days_of_week days_of_the_week weekdays air_days ordered_days day dow"),
+    "window": _spelt("time_window times hours time_range time_period time_band timeband time_slot timeslot slot"),
+    "daypart": _spelt("day_part dayparts"),
     "timezone": _spelt("time_zone tz"),
     "spots_per_week": _spots(
         "per_week week wk per_wk a_week", "per_week spw weekly weekly_spots weekly_count per_wk #_spots_per_week"
@@ -54,9 +53,7 @@ COLUMNS = {
         day: (day[:3], day[:2], day[:4], day[:5], *letter)
         for day, letter in zip(WEEKDAYS, ("m", "t", "w", "r", "f", "", ""), strict=True)
     },
-    "stream": _spelt(
-        "station station_s channel call_letters call_sign callsign station_name station_id outlet vehicle"
-    ),
+    "stream": _spelt("station channel call_letters call_sign callsign station_name station_id outlet vehicle"),
     "reference": ("spot", *catalogue.COLUMNS["reference"]),
     "code": (*CODE_COLUMNS, *_spelt("copy creative ad_id_isci isci_ad_id codes copy_id creative_code")),
     "cart": CART_COLUMNS,
@@ -88,18 +85,9 @@ _WEIGHTY_HEADING = re.compile(
 )
 _WEIGHTY_CELL = re.compile(r"\d ?[apmn]* ?- ?[\d:]+ ?[ap]m?\b|\b\d\d:?\d\d ?- ?\d\d:\d\d\b", re.IGNORECASE)
 _HARMLESS = {"local_time", "order_date", "weekday", "id", "no"}
-_STATED_ONCE: tuple[str, ...] = (
-    "stream",
-    "advertiser",
-    "order",
-    "start_date",
-    "end_date",
-    "flight",
-    "separation",
-    "currency",
-    "timezone",
+_STATED_ONCE = _spelt(
+    "stream advertiser order start_date end_date flight separation currency timezone code length rate"
 )
-_STATED_ONCE += ("code", "length", "rate")
 _TITLES = ("title", "spot_title", "spot_name", "creative_name", "creative_title", "song", "song_title", "track_title")
 _CURRENCY_IN_HEADING = re.compile(rf"(?:{'|'.join(map(re.escape, _CURRENCIES.split()))})$")
 # Monday to Sunday, as English, German, French, Spanish, Italian, Portuguese and Dutch shorten them.
@@ -126,10 +114,19 @@ class OrderVocabulary(Vocabulary):
     def names(self, headings: Cells) -> dict[int, str]:
         weekdays = _runs_of_weekdays(headings)
         dated = {at: f"{PLAN}{text}" for at, text in headings.items() if is_plan_heading(text)}
-        names = super().names({at: text for at, text in headings.items() if at not in weekdays and at not in dated})
+        names = super().names(
+            {at: self._spelt_out(text) for at, text in headings.items() if at not in weekdays and at not in dated}
+        )
+        if "thursday" not in (*names.values(), *weekdays.values()):  # then a T on its own could be either day
+            names |= {at: "t" for at in names if column_name(headings[at]) == "t"}
         if set(COPY).isdisjoint(names.values()):
             names |= dict.fromkeys([at for at, name in names.items() if name in _TITLES][:1], "reference")
         return names | weekdays | dated
+
+    def _spelt_out(self, heading: str) -> str:
+        """A heading such as `Spot(s)` in whichever of its two forms is known."""
+        forms = [heading, heading.replace("(s)", "s"), heading.replace("(s)", "")]
+        return next((form for form in forms if column_name(form) in self.spellings), heading)
 
     def is_known(self, name: str) -> bool:
         return name in COLUMNS or name.startswith(PLAN)
@@ -179,9 +176,17 @@ def _runs_of_weekdays(headings: Cells) -> dict[int, str]:
     return named
 
 
-def is_unplaced_weekday(heading: str) -> bool:
-    """Whether a heading that was not understood is one that English orders use for a day."""
-    return column_name(re.sub(r" \([A-Z]+\)$", "", heading)) in ("t", "s", "u", "h")
+def names_days(heading: str) -> bool:
+    """Whether a heading that was not understood is a day of the week, or several, as in `T` or `Sat-Sun`."""
+    heading = re.sub(r" \([A-Z]+\)$", "", heading)
+    with suppress(ValueError):
+        return not any(map(str.isdigit, heading)) and len(parse_days(heading)) < 7 and heading.lower() != "weekday"
+    return column_name(heading) in ("t", "s", "u", "h")
+
+
+def is_own_letter(day: int, mark: str) -> bool:
+    """Whether a cell of a weekday's column only repeats the day, which some orders do instead of ticking it."""
+    return mark in _DAY_HEADINGS[day] and mark not in ("n", "x")
 
 
 def may_matter(name: str, cells: Collection[str]) -> bool:

@@ -73,8 +73,8 @@ class TableReader:
             if column.example is None or fold(column.heading) in left_out or not table.is_complete:
                 continue
             cells = {record.cells[column.name] for record in table.records if column.name in record.cells}
-            if headings.is_unplaced_weekday(column.heading):
-                text = f"the column {column.heading!r} may be a day of the week; say which, or leave it out"
+            if headings.names_days(column.heading):
+                text = f"the column {column.heading!r} may be a day, or several; say which day, or leave it out"
                 self._findings.mistake(table.place, text, "columns")
             elif headings.may_matter(column.name, cells or {column.example}):
                 text = f"the column {column.heading!r} is not read, though it may change what is owed"
@@ -172,7 +172,7 @@ class TableReader:
         if cells.keys() <= set(record.from_above):
             self._findings.note(record.place, "not used: it has nothing of its own in the columns that are read")
             return None
-        is_total = any(map(_TOTAL.match, record.cells.values())) and cells.keys().isdisjoint(_DATED)
+        is_total = any(map(_TOTAL.match, record.cells.values())) and cells.keys().isdisjoint(headings.COPY)
         for name, text in cells.items():
             if not is_total and (fault := cell_fault(text)):
                 self._mistake(f"its {_spoken(name)} {fault}")
@@ -194,9 +194,10 @@ class TableReader:
         needed["reference"] = headings.COPY
         given = cells.keys() | stated.keys()
         missing = [name for name, choices in needed.items() if given.isdisjoint(choices)]
-        is_total = any(map(_TOTAL.match, record.cells.values())) and (missing or cells.keys().isdisjoint(_DATED))
+        is_total = missing and any(map(_TOTAL.match, record.cells.values()))
         has_copy = any(self._names.copies(cells[name], None, False)[0].cuts for name in headings.COPY if name in cells)
-        is_booking = has_copy or "window" in cells or _CLOCK.search(cells.get("time", ""))
+        is_dated = len(cells) > 2 and not cells.keys().isdisjoint(_DATED)
+        is_booking = is_dated or "window" in cells or _CLOCK.search(cells.get("time", ""))
         is_bare = len(cells) == 1 or sum(cells.keys().isdisjoint(choices) for choices in needed.values()) > 1
         if not has_copy and (is_total or (missing and is_bare and not is_booking)):
             self._doubt("not a booking; skipped")  # a total, a day's heading or a footnote

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 
 from monitor.orders.copies import fits_length
 from monitor.orders.flights import MOST_DAYS, Calendar, Flight
-from monitor.orders.headings import COUNTS
+from monitor.orders.headings import COUNTS, is_own_letter
 from monitor.orders.plans import PLAN, Plan
 from monitor.reports.clock import monday_of
 from monitor.reports.lines import Line
@@ -105,6 +105,7 @@ class Timing:
             checks["daypart"] = checks["window"]
         for name, text in cells.items():
             is_count = (name in COUNTS or name.startswith(PLAN)) and fold(text) not in TICKS | _BLANKS
+            is_count &= not (name in WEEKDAYS and is_own_letter(WEEKDAYS.index(name), fold(text)))
             try:
                 if check := _count if is_count else checks.get(name):
                     check(text)
@@ -166,8 +167,8 @@ class Timing:
         """The last is the count for each weekday, if the row gives those as numbers."""
         days, windows = (EVERY_DAY, hours) if isinstance(hours, int) else self._hours(line, hours)
         grid = {at: fold(cells[name]) for at, name in enumerate(WEEKDAYS) if name in cells}
-        grid = {at: mark for at, mark in grid.items() if mark not in _BLANKS}
-        daily = {at: 1 if mark in TICKS else _count(mark)[0] for at, mark in grid.items()}
+        grid = {at: "x" if is_own_letter(at, mark) else mark for at, mark in grid.items() if mark not in _BLANKS}
+        daily = {at: 1 if mark in TICKS else _count(cells[WEEKDAYS[at]])[0] for at, mark in grid.items()}
         if "days" in cells:
             days &= parse_days(cells["days"])
         if stray := [WEEKDAYS[at].title() for at, count in daily.items() if count and at not in days]:
@@ -196,7 +197,7 @@ class Timing:
         lots: list[Lot] = []
         for name, (first, last) in plan.periods_from(dates and earliest).items():
             mark = fold(cells.get(name, "-"))
-            if mark in _BLANKS or (mark not in TICKS and not _count(mark)[0]):
+            if mark in _BLANKS or (mark not in TICKS and not _count(cells[name])[0]):
                 continue
             flight = Flight(max(first, earliest), min(last, latest), days, windows)
             if not flight.dates():

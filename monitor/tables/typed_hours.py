@@ -119,7 +119,7 @@ def split_daypart(text: str) -> tuple[str | None, str]:
     for name, hours in splits:
         if _are_hours(f"{name} {hours}"):  # the name is really its days, as in M-F (6a-10a)
             return None, f"{name} {hours}"
-        if _is_only_a_name(name) and _are_hours(hours):
+        if _are_hours(hours) and _is_only_a_name(name, has_days=parse_hours(hours)[0] != EVERY_DAY):
             return name.strip(" :,-–"), hours
     return None, text
 
@@ -132,11 +132,12 @@ def _are_hours(text: str) -> bool:
     return True
 
 
-def _is_only_a_name(text: str) -> bool:
-    """Whether the words can be dropped without changing when a spot is owed."""
+def _is_only_a_name(text: str, has_days: bool) -> bool:
+    """Whether the words can be dropped without changing when a spot is owed. `has_days` is about the hours."""
     words = re.findall(r"[^\s,:()]+", fold(text))
     says_when = re.search(r"\d|\b(not?|except|excl\w*|outside|without|before|after|only|and|or)\b|[&+]", fold(text))
-    return bool(words) and not says_when and not any(w in _DAY_SETS or _listed_days(_dashed(w)) for w in words)
+    names_days = any(word in _DAY_SETS or _listed_days(_dashed(word)) for word in words)
+    return bool(words) and not says_when and (has_days or not names_days)
 
 
 def _dashed(text: str) -> str:

@@ -123,7 +123,7 @@ def parse_date(text: str, date_order: str | None = None) -> date:
 
 def infer_date_order(texts: Iterable[str]) -> str | None:
     """The order of day and month, if one of the dates gives it away."""
-    for found in filter(None, map(_NUMERIC_DATE.search, texts)):
+    for found in (found for text in texts for found in _NUMERIC_DATE.finditer(text)):
         if len(found[1]) <= 2 and (order := _evident_order(found)):
             return order
     return None

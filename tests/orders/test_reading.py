@@ -73,6 +73,24 @@ def test_a_week_may_begin_on_sunday_and_a_lone_letter_is_asked_about(desk):
     desk.order("a.csv", "fm,2026-03-02,6a-10a,ACME1,1,1", header="station,week of,window,code,M,S")
     assert "may be a day" in said(desk.preview("a.csv", status=1), "mistakes")[1]
     assert brief(desk.preview("a.csv", "--column", "S=sunday"), "hours") == [("Mo Su 06:00-10:00",)]
+    desk.order("a.csv", "fm,2026-03-02,6a-10a,ACME1,1,1", header="station,week of,window,code,T,F")
+    assert "may be a day" in said(desk.preview("a.csv", status=1), "mistakes")[1]
+
+
+def test_days_may_be_ticked_with_their_letter_and_a_column_for_several_is_asked_about(desk):
+    header = "station,week of,window,ISCI(s),Spot(s),M,T,W,T,F"
+    assert brief(desk.preview(desk.order("a.csv", "fm,2026-03-02,6a-10a,ACME1,3,M,,,T,", header=header)), "hours") == [
+        ("Mo Th 06:00-10:00",)
+    ]
+    desk.order("a.csv", "fm,2026-03-02,6a-10a,ACME1,10,2", header="station,week of,window,code,M-F,Sa")
+    assert "'M-F' may be a day" in said(desk.preview("a.csv", status=1), "mistakes")[1]
+
+
+def test_a_line_with_cells_missing_or_a_client_named_total_is_not_taken_for_a_footnote(desk):
+    desk.order("a.csv", line(), line(window="", code=""))
+    assert list(said(desk.preview("a.csv", status=1), "mistakes")) == [3]
+    desk.order("a.csv", "Total Energies,fm,ROS,T1,2", "Total,,,,2", header="client,station,window,code,w/c 2026-03-02")
+    assert desk.preview("a.csv")["total"]["spots"] == 2
 
 
 def test_a_header_may_take_two_rows(desk):
