@@ -24,7 +24,8 @@ from monitor.archive.storing import ArchiveWriter
 from monitor.audio.files import read_mono
 from monitor.audio.synth import write_wav
 from monitor.config.settings import Archive, Config
-from monitor.ledger.airings import Airing, Filter, airings
+from monitor.ledger.airing import Airing
+from monitor.ledger.airings import Filter, airings
 from monitor.ledger.log import EventLog
 
 START = 1_772_452_800.0

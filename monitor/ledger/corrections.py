@@ -132,15 +132,28 @@ def add_airing(
     heard_s, coverage = min(length_s, round(reference.seconds, 3)), round(min(1.0, length_s / reference.seconds), 3)
     what = new_id(), stream, reference.name, reference.digest
     airing = Airing(*what, round(started_at, 3), length_s, coverage, 0.0, verdict, 0.0, heard_s, late=True, added=True)
-    slack = (0.0, 0.0) if is_exact else facts.typed_slack(started_at)
     with log.writing() as entries:
         entries.note_version(reference.name, reference.digest, reference.meta)
-        match = entries.add_fact(Match(airing, BY_HAND, by, slack=slack))
-        id = _id_for(entries, match)
-        entries.add_fact(Decision((match.number,), airing, by, reason.strip(), adds=True))
-        refresh(entries, Cause(by, reason.strip(), id, {"added": True}))
+        id, before = enter_by_hand(entries, airing, reason.strip(), by, is_exact)
+        if before and before.verdict == verdict and not before.retracted:
+            raise MonitorError(
+                f"the log has {before.reference} on {stream} at {iso(before.at)} already, as airing {id}, and it would"
+                " count twice. If it aired twice, enter the other airing with its exact time"
+            )
         _refuse_double(entries, id)
     return sorted(entries.events, key=lambda event: (event.type == "airing.corrected", event.id == id))
+
+
+def enter_by_hand(entries: Entries, airing: Airing, reason: str, by: str, is_exact: bool) -> tuple[str, Airing | None]:
+    """Gives the id of the airing that the entry is part of, and the record which that had before, if any."""
+    match = entries.add_fact(Match(airing, BY_HAND, by, slack=(0.0, 0.0) if is_exact else facts.typed_slack(airing.at)))
+    entries.add_fact(Decision((match.number,), airing, by, reason, adds=True))
+    record = record_of(entries.log, entries.versions, airing.replace(number=match.number))
+    sql = "SELECT id FROM airings WHERE number = ?"
+    [(id,)] = entries.log.query(sql, (min(each.number for each in record.matches),)) or [(airing.id,)]
+    before = find_airing(entries.log, id)
+    refresh(entries, Cause(by, reason, id, {"added": True}))
+    return id, before
 
 
 def withdraw_new_cut(log: EventLog, digest: str, *, by: str) -> None:
@@ -202,20 +215,6 @@ def _settle(entries: Entries, record: Record, cause: Cause) -> Event:
         entries.reconsider(facts.timeline(match.airing, match.recording), extent(match.airing))
     refresh(entries, cause)
     return next(event for event in reversed(entries.events) if event.id == cause.airing)
-
-
-def _id_for(entries: Entries, entry: Match) -> str:
-    """The id of the airing that an entry is part of. An entry that would tell nothing new is refused."""
-    record = record_of(entries.log, entries.versions, entry.airing.replace(number=entry.number))
-    heard = [each.number for each in record.matches if each.number != entry.number]
-    sql = "SELECT id FROM airings WHERE number = ?"
-    [(id,)] = entries.log.query(sql, (min(heard, default=0),)) or [(entry.airing.id,)]
-    if (airing := find_airing(entries.log, id)) and airing.verdict == entry.airing.verdict and not airing.retracted:
-        raise MonitorError(
-            f"the log has {airing.reference} on {airing.stream} at {iso(airing.at)} already, as airing {id},"
-            " and it would count twice. If it aired twice, enter the other airing with its exact time"
-        )
-    return id
 
 
 def _refuse_double(entries: Entries, id: str) -> None:

@@ -70,9 +70,6 @@ def _in(found: Window, log: LogReader, airing: Airing) -> Record:
     for record in found.records():
         if any(match.number == airing.number for match in record.matches):
             return record
-    for record in found.records():  # an entry is displaced until its decision has been added
-        if match := next((match for match in record.displaced if match.number == airing.number), None):
-            return Record(match.airing, match.airing, match, [match])
     raise DamagedLog(log.path, f"airing {airing.id} does not follow from the facts")
 
 

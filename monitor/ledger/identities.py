@@ -11,17 +11,23 @@ def choose_ids(
 ) -> dict[Record, str]:
     """`links` has the id that each match had last. `current` are the ids that subscribers take for standing airings.
 
-    Of two airings that become one, the older keeps its id. When one becomes two, the part that brought the id keeps it.
+    Of two airings that become one, the one that a person decided on keeps its id, or else the older. When one airing
+    becomes two, the part that brought the id keeps it.
     """
 
-    def claims(record: Record) -> Iterator[tuple[tuple[int, bool, int], Record, str]]:
+    def claims(record: Record) -> Iterator[tuple[tuple[int, bool, bool, int], Record, str]]:
+        decided = {number for decision in record.decisions for number in decision.matches}
         for match in record.matches:
             id = links[match.number]
-            yield (0 if id in current else 2, id != match.airing.id, match.number), record, id
-            yield (3, False, match.number), record, match.airing.id
+            yield (
+                (0 if id in current else 2, match.number not in decided, id != match.airing.id, match.number),
+                record,
+                id,
+            )
+            yield (3, False, False, match.number), record, match.airing.id
         for match in record.displaced:
             if (id := links[match.number]) in current:
-                yield (1, False, match.number), record, id
+                yield (1, False, False, match.number), record, id
 
     chosen: dict[Record, str] = {}
     taken: set[str] = set()

@@ -57,6 +57,12 @@ def enter_live(entries: Entries, events: Sequence[Event], checkpoints: Collectio
             refresh(entries)
     for checkpoint in checkpoints:
         entries.save(checkpoint)
+    _compare_clocks(entries)
+
+
+def _compare_clocks(entries: Entries) -> None:
+    for match in entries.new_matches:
+        recordings.compare_clocks(entries, match.airing.stream, match.recording, extent(match.airing))
 
 
 def writers_with_open_airings(entries: Entries) -> list[int]:
@@ -69,6 +75,7 @@ def close_open_airings(entries: Entries, writer: int) -> None:
         "SELECT json, pass FROM open_airings WHERE writer = ? ORDER BY rowid", (writer,)
     ):
         enter(entries, Event.from_json(text).replace(time=None, interrupted=True), json.decode(source, type=Pass))
+    _compare_clocks(entries)
 
 
 def cut_off(started: Event) -> Event:

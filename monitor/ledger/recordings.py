@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from monitor.errors import UsageError
 from monitor.ledger import fact_store, facts
-from monitor.ledger.airing import Airing
 from monitor.ledger.entries import Entries
 from monitor.ledger.facts import LIVE, ClockOffset, Match, Recording, Withdrawal
 from monitor.ledger.reader import LogReader
-from monitor.ledger.resolve.clocks import MOST_OFFSET_S, clock_offset
-from monitor.ledger.schema import NOT_WITHDRAWN
+from monitor.ledger.resolve.clocks import MOST_OFFSET_S, Copy, clock_offset
+from monitor.ledger.schema import NOT_WITHDRAWN, UNKNOWN_LIST
+from monitor.ledger.searched import was_searched
 from monitor.ledger.spans import Span, merged
 from monitor.ledger.windows import matches_in
 
@@ -162,17 +162,17 @@ def compare_clocks(entries: Entries, stream: str, recording: str, span: Span) ->
     sql = (
         f"SELECT DISTINCT recording FROM heard WHERE stream = ? AND ended_at > ? AND started_at < ? AND {NOT_WITHDRAWN}"
     )
-    for (other,) in log.query(sql, (stream, *span)):
+    for (other,) in log.query(sql, (stream, span[0] - MOST_OFFSET_S, span[1] + MOST_OFFSET_S)):
         if other == recording:
             continue
-        files = with_ids(log, {recording, other} - {LIVE})
-        spans = [_place_of(log, each)[1] for each in files] or [span]
+        files = sorted(with_ids(log, {recording, other} - {LIVE}), key=lambda each: (each.content, each.started_at))
+        first, second = [LIVE, *(each.id for each in files)][-2:]  # the same way round, whichever came first
+        spans = [_place_of(log, each)[1] for each in files]
         shared = max(start for start, _ in spans) - MOST_OFFSET_S, min(end for _, end in spans) + MOST_OFFSET_S
         matches = matches_in(log, stream, shared).standing
-        first, second = ((_airings(matches, id), _heard(log, stream, id, shared)) for id in (recording, other))
-        seconds = clock_offset(*first, *second)
-        if seconds != offsets_of(log, recording).get(other, 0):
-            entries.add_fact(ClockOffset(recording, other, seconds))
+        copies = (_copy(log, stream, own, rival, matches, shared) for own, rival in ((first, second), (second, first)))
+        if (seconds := clock_offset(*copies)) != offsets_of(log, first).get(second, 0):
+            entries.add_fact(ClockOffset(first, second, seconds))
             for each in spans:
                 entries.reconsider(stream, each)
 
@@ -214,8 +214,12 @@ def _place_of(log: LogReader, recording: Recording) -> tuple[str, Span]:
     return recording.stream, (since, max(until or since, since + recording.duration))
 
 
-def _airings(matches: Sequence[Match], recording: str) -> list[Airing]:
-    return [match.airing for match in matches if match.recording == recording and not match.is_entry]
+def _copy(log: LogReader, stream: str, recording: str, other: str, matches: Sequence[Match], span: Span) -> Copy:
+    lists = {match.searched for match in matches if match.recording == other}
+    found = [match.airing for match in matches if match.recording == recording and not match.is_entry]
+    digests = {each.digest for each in found}
+    shared = {each for each in digests if any(n == UNKNOWN_LIST or was_searched(log, n, each) for n in lists)}
+    return Copy([each for each in found if each.digest in shared], _heard(log, stream, recording, span))
 
 
 def _heard(log: LogReader, stream: str, recording: str, span: Span) -> list[Span]:

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from statistics import median
+from typing import NamedTuple
 
 from monitor.ledger.airing import Airing
 from monitor.ledger.spans import Span, without
@@ -12,42 +13,73 @@ MOST_OFFSET_S = 90.0
 AGREEMENT_S = 1.0  # offsets that are this close are the same one, and one that is this small is none
 
 
-def clock_offset(
-    first: Sequence[Airing], first_heard: Sequence[Span], second: Sequence[Airing], second_heard: Sequence[Span]
-) -> float:
-    """By how many seconds the second copy dates things later. Swapping the copies changes only the sign.
+class Copy(NamedTuple):
+    airings: Sequence[Airing]
+    """Its matches of the references that were looked for in both copies."""
+    heard: Sequence[Span]
+
+
+class _Play(NamedTuple):
+    """An airing, however often its copy was replayed."""
+
+    origin: float
+    """When the beginning of its reference aired, or would have."""
+    digest: str
+    span: Span
+
+
+_Vote = tuple[float, _Play, _Play]
+
+
+def clock_offset(first: Copy, second: Copy) -> float:
+    """By how many seconds the second copy dates things later.
 
     Each two matches of one reference vote for the offset between them, provided that one of the copies was listening
-    at the other's time. Otherwise they may well be two airings, as at the join of a logger's files.
+    at the other's time. Otherwise they may well be two airings, as at the join of a logger's files. The winner must
+    explain most of what one of the copies heard, or they are not copies at all: another day has the same spots too.
     """
-    by_digest: dict[str | None, dict[float, Airing]] = defaultdict(dict)
-    for airing in second:
-        by_digest[airing.digest][_origin(airing)] = airing
-    origins = {digest: sorted(each) for digest, each in by_digest.items()}
-    votes = {}
-    for one in first:
-        times, origin = origins.get(one.digest, []), _origin(one)
-        for time in times[bisect_left(times, origin - MOST_OFFSET_S) : bisect_left(times, origin + MOST_OFFSET_S)]:
-            other = by_digest[one.digest][time]
-            if "fragment" not in (one.verdict, other.verdict) and (
-                _was_heard(one, second_heard) or _was_heard(other, first_heard)
-            ):
-                votes[one.digest, round(origin), round(time)] = time - origin  # a second replay adds no vote
-    offsets = sorted(votes.values())
-    if not offsets:
+    ours, theirs = _plays(first), _plays(second)
+    by_digest = defaultdict(list)
+    for play in theirs:
+        by_digest[play.digest].append(play)
+    votes = []
+    for one in ours:
+        alike = by_digest[one.digest]
+        since, until = (bisect_left(alike, (one.origin + reach,)) for reach in (-MOST_OFFSET_S, MOST_OFFSET_S))
+        near = (other for other in alike[since:until] if _was_heard(one, second) or _was_heard(other, first))
+        votes += [(other.origin - one.origin, one, other) for other in near]
+    votes.sort()
+
+    def supporters(offset: float) -> list[_Vote]:
+        return votes[bisect_left(votes, (offset - AGREEMENT_S,)) : bisect_left(votes, (offset + AGREEMENT_S,))]
+
+    def unexplained(agreeing: list[_Vote]) -> tuple[int, int]:
+        """How many airings of each copy the other should have heard too, at this offset."""
+        offset = agreeing[0][0]
+        return (
+            sum(_was_heard(each, second, offset) for each in set(ours) - {vote[1] for vote in agreeing}),
+            sum(_was_heard(each, first, -offset) for each in set(theirs) - {vote[2] for vote in agreeing}),
+        )
+
+    if not votes:
         return 0.0
-
-    def supporters(offset: float) -> list[float]:
-        return offsets[bisect_left(offsets, offset - AGREEMENT_S) : bisect_left(offsets, offset + AGREEMENT_S)]
-
-    best = median(supporters(max(offsets, key=lambda offset: (len(supporters(offset)), -abs(offset)))))
-    return round(best, 2) if abs(best) > AGREEMENT_S else 0.0
-
-
-def _origin(airing: Airing) -> float:
-    """When the beginning of its reference aired, or would have."""
-    return airing.at - airing.ref_start / airing.tempo
+    candidates = [supporters(offset) for offset in sorted({round(vote[0], 1) for vote in votes})]
+    most = max(map(len, candidates))
+    best = min((each for each in candidates if len(each) == most), key=lambda e: (sum(unexplained(e)), abs(e[0][0])))
+    offset = median(vote[0] for vote in best)
+    return round(offset, 2) if abs(offset) > AGREEMENT_S and most > min(unexplained(best)) else 0.0
 
 
-def _was_heard(airing: Airing, heard: Sequence[Span]) -> bool:
-    return not without([(airing.at, airing.at + airing.duration)], heard)
+def _plays(copy: Copy) -> list[_Play]:
+    plays: list[_Play] = []
+    last: dict[str, float] = {}
+    whole = (each for each in copy.airings if each.verdict != "fragment")
+    for play in sorted(_Play(e.at - e.ref_start / e.tempo, e.digest or "", (e.at, e.at + e.duration)) for e in whole):
+        if play.origin > last.get(play.digest, float("-inf")) + AGREEMENT_S / 2:
+            plays.append(play)
+            last[play.digest] = play.origin
+    return plays
+
+
+def _was_heard(play: _Play, copy: Copy, offset: float = 0) -> bool:
+    return not without([(play.span[0] + offset, play.span[1] + offset)], copy.heard)

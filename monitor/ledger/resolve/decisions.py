@@ -46,11 +46,14 @@ def as_seen(heard: Airing | None, decisions: Sequence[Decision]) -> Airing:
     seen = by_people[-1].seen
     if heard is None:
         return seen
-    if all(each.adds for each in by_people):  # the detector has the exact times, as long as it agrees
+    if all(each.adds for each in by_people):  # an entry has the last word, but the detector has the exact time
         if heard.verdict == seen.verdict:
             return heard
-        is_flawed = heard.verdict != "fragment" and any(each["kind"] != "unheard" for each in heard.differences)
-        return seen.replace(disputed=is_flawed and seen.verdict == "complete")
+        if heard.verdict == "fragment":
+            return seen
+        is_disputed = seen.verdict == "complete" and any(each["kind"] != "unheard" for each in heard.differences)
+        started_at = heard.at - heard.ref_start / heard.tempo * (seen.verdict == "complete")
+        return seen.replace(started_at=round(started_at, 3), disputed=is_disputed)
     return seen.replace(within=heard.within, clip=seen.clip or heard.clip, late=heard.late, disputed=False)
 
 

@@ -88,8 +88,10 @@ def is_resumed(one: Match, other: Match, context: Context) -> bool:
     """Whether the station paused the reference, and soon played on from the same place."""
     first, second = one.airing, other.airing
     return (
-        lacks_end(first)
+        one.pass_id == other.pass_id
+        and lacks_end(first)
         and lacks_start(second)
+        and "unheard" not in (first.differences[-1]["kind"], second.differences[0]["kind"])
         and "fragment" not in (first.verdict, second.verdict)
         and abs(second.ref_start - first.ref_end) <= RESUMED_WITHIN_S
         and 0 < delay(one, other, context) <= LONGEST_PAUSE_S

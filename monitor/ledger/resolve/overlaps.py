@@ -13,6 +13,7 @@ from monitor.ledger.resolve.record import Record
 
 LONGEST_SPOT_S = 125.0  # a longer airing is a song or a show, and short items may air within it
 SAME_LENGTH_S = 1.0
+EDGES_S = 2.0  # two copies may differ by this much on how long two airings overlap
 
 
 def settle(records: list[Record], context: Context) -> list[Record]:
@@ -38,18 +39,22 @@ def settle(records: list[Record], context: Context) -> list[Record]:
 
 
 def _clash(one: Record, other: Record, context: Context) -> bool:
-    """A pass that found both has said that both aired, as with a jingle over a song."""
-    if not any(overlap(a, b, context) for a in _claims(one) for b in _claims(other)):
+    """A pass that found both at the same time has said that both aired, as with a jingle over a song."""
+    pairs = [(a, b) for a in one.matches for b in other.matches]
+    if _is_typed(one) or _is_typed(other):  # a person goes by the time that the record shows, whichever clock gave it
+        claims = [(_entry_of(one) or one.account, _entry_of(other) or other.account)]
+    else:
+        claims = [(a, b) for a, b in pairs if not (a.is_entry or b.is_entry)]
+    if not (shared := [context.shared(a, b) for a, b in claims if overlap(a, b, context)]):
         return False
     if same_reference(one.seen, other.seen) and (one.airing.retracted or other.airing.retracted):
         return False  # a double that has been dealt with
-    return ({each.pass_id for each in one.matches} - {BY_HAND}).isdisjoint(each.pass_id for each in other.matches)
+    return all(context.shared(a, b) < max(shared) - EDGES_S for a, b in pairs if a.pass_id == b.pass_id != BY_HAND)
 
 
-def _claims(record: Record) -> list[Match]:
-    """The matches that say when it was on air. A typed time counts only until the detector has confirmed the entry."""
-    is_confirmed = bool(record.seen.score)
-    return [each for each in record.matches if not (each.is_entry and is_confirmed)]
+def _entry_of(record: Record) -> Match | None:
+    """What a person typed, if the record shows that and not the detector's account."""
+    return next((each for each in record.matches if each.is_entry and not record.seen.score), None)
 
 
 def _may_lie_within(short: Record, long: Record, context: Context) -> bool:
@@ -116,7 +121,8 @@ def _knew(record: Record, other: Record, context: Context) -> bool:
 
 
 def _is_typed(record: Record) -> bool:
-    return record.airing.added and not record.seen.score
+    """Whether a person entered it, and the detector heard no more than a fragment of it."""
+    return record.airing.added and all(each.is_entry or each.airing.verdict == "fragment" for each in record.matches)
 
 
 def _same_audio(one: Record, other: Record) -> bool:
