@@ -47,7 +47,7 @@ def index_entries(fact: Fact) -> Iterator[tuple[str, tuple[Any, ...]]]:
             yield "INSERT INTO recordings VALUES (?, ?, ?, ?, 0)", (fact.number, fact.id, fact.stream, fact.content)
         case ClockOffset():
             yield "REPLACE INTO offsets VALUES (?, ?, ?)", (fact.recording, fact.other, fact.seconds)
-            yield "REPLACE INTO offsets VALUES (?, ?, ?)", (fact.other, fact.recording, -fact.seconds)
+            yield "REPLACE INTO offsets VALUES (?, ?, ?)", (fact.other, fact.recording, fact.seconds and -fact.seconds)
         case Version() | Cut():
             yield "INSERT INTO versions VALUES (?)", (fact.number,)
 

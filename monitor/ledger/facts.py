@@ -77,11 +77,11 @@ class Match(_Fact, frozen=True):
 
 
 class ClockOffset(_Fact, frozen=True):
-    """Two copies of a stream date the same airings differently: `other` dates them this many seconds later."""
+    """Of two copies of a stream, `other` dates the same airings this many seconds later. None is unknown again."""
 
     recording: str
     other: str
-    seconds: float
+    seconds: float | None
 
 
 class Decision(_Fact, frozen=True):

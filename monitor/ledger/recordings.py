@@ -127,7 +127,9 @@ def withdraw(entries: Entries, recording: Recording, by: str, reason: str) -> No
     query = entries.log.query
     entries.add_fact(Withdrawal((recording.number,), by, reason))
     query("DELETE FROM replays WHERE stream = ? AND recording IN (?, '')", (recording.stream, recording.id))
-    compared = [id for (id,) in query("SELECT recording FROM offsets WHERE other = ? AND seconds", (recording.id,))]
+    compared = [
+        id for (id,) in query("SELECT recording FROM offsets WHERE other = ? AND seconds NOT NULL", (recording.id,))
+    ]
     for each in recording, *with_ids(entries.log, compared):
         entries.reconsider(*_place_of(entries.log, each))
 
@@ -171,15 +173,15 @@ def compare_clocks(entries: Entries, stream: str, recording: str, span: Span) ->
         shared = max(start for start, _ in spans) - MOST_OFFSET_S, min(end for _, end in spans) + MOST_OFFSET_S
         matches = matches_in(log, stream, shared).standing
         copies = (_copy(log, stream, own, rival, matches, shared) for own, rival in ((first, second), (second, first)))
-        if (seconds := clock_offset(*copies)) != offsets_of(log, first).get(second, 0):
+        if (seconds := clock_offset(*copies)) != offsets_of(log, first).get(second):
             entries.add_fact(ClockOffset(first, second, seconds))
             for each in spans:
                 entries.reconsider(stream, each)
 
 
 def offsets_of(log: LogReader, recording: str) -> dict[str, float]:
-    """For each other copy whose clock differs, by how many seconds it dates things later."""
-    sql = f"SELECT recording, -seconds FROM offsets WHERE other = ? AND seconds AND {NOT_WITHDRAWN}"
+    """For each other copy that it was measured against, by how many seconds it dates things later."""
+    sql = f"SELECT recording, -seconds FROM offsets WHERE other = ? AND seconds NOT NULL AND {NOT_WITHDRAWN}"
     return dict(log.query(sql, (recording,)))
 
 

@@ -102,7 +102,7 @@ def _context(log: LogReader, versions: Versions, matches: Collection[Match]) -> 
             decisions[number].append(decision)
     offsets = {}
     if recordings := {match.recording for match in matches} - {LIVE}:
-        sql = f"SELECT recording, other, seconds FROM offsets WHERE other {_IN_JSON} AND seconds AND {NOT_WITHDRAWN}"
+        sql = f"SELECT * FROM offsets WHERE other {_IN_JSON} AND seconds NOT NULL AND {NOT_WITHDRAWN}"
         for recording, other, seconds in log.query(sql, (json.dumps(list(recordings)),)):
             offsets[recording, other], offsets[other, recording] = seconds, -seconds
     withdrawn = fact_store.withdrawals_of(log, [cut.number for cut in versions.cuts])

@@ -96,7 +96,8 @@ class Placer:
 
     def _with_other_clocks(self) -> Iterator[str]:
         for new in self._placed:
-            for id, seconds in recordings.offsets_of(self._log, new.id).items():
+            offsets = recordings.offsets_of(self._log, new.id)
+            for id, seconds in ((id, seconds) for id, seconds in offsets.items() if seconds):
                 other = "live monitoring" if id == LIVE else recordings.with_ids(self._log, [id])[0].path
                 yield (
                     f"the clocks of {new.path} and {other} differ: it dates the same airings {abs(seconds):.1f} s"

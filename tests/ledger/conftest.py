@@ -1,9 +1,11 @@
 import shlex
+from pathlib import Path
 
 import pytest
 
 from monitor.cli.app import run
 from monitor.text import logger
+from tests.support.firm import Firm
 
 
 @pytest.fixture
@@ -19,3 +21,9 @@ def command(tmp_path, monkeypatch, capsys):
         return out
 
     return command
+
+
+@pytest.fixture
+def firm(command):
+    Path("config.toml").write_text('timezone = "UTC"\n[archive]\n')
+    return Firm(command)

@@ -375,7 +375,9 @@ def _difference(what, one, other):
 def _billed_twice(firm):
     """Records may seem to overlap by as much as the clocks of the copies differ, or seem to."""
     late = [each.copy.late_s for each in firm.history.before if each.copy]
-    slack_s = 3.5 + max([0, *late, *(seconds for (seconds,) in firm.log.query("SELECT seconds FROM offsets"))])
+    slack_s = 3.5 + max(
+        [0, *late, *(seconds for (seconds,) in firm.log.query("SELECT seconds FROM offsets WHERE seconds"))]
+    )
     billed = [
         each
         for each in firm.records()

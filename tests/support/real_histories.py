@@ -23,9 +23,9 @@ LOG = "--log state/airings.db"
 
 def monitor(line, status=(0,)):
     """Runs a command in this process, and gives the objects that it printed."""
-    with redirect_stdout(out := io.StringIO()), redirect_stderr(err := io.StringIO()):
+    with redirect_stdout(out := io.TextIOWrapper(io.BytesIO())), redirect_stderr(err := io.StringIO()):
         assert run([*shlex.split(line), "--json"]) in status, f"{line}: {err.getvalue()}"
-    return [json.loads(each) for each in out.getvalue().splitlines()]
+    return [json.loads(each) for each in out.buffer.getvalue().splitlines()]
 
 
 @cache

@@ -31,8 +31,8 @@ class _Play(NamedTuple):
 _Vote = tuple[float, _Play, _Play]
 
 
-def clock_offset(first: Copy, second: Copy) -> float:
-    """By how many seconds the second copy dates things later.
+def clock_offset(first: Copy, second: Copy) -> float | None:
+    """By how many seconds the second copy dates things later. None if their airings do not tell.
 
     Each two matches of one reference vote for the offset between them, provided that one of the copies was listening
     at the other's time. Otherwise they may well be two airings, as at the join of a logger's files. The winner must
@@ -62,12 +62,14 @@ def clock_offset(first: Copy, second: Copy) -> float:
         )
 
     if not votes:
-        return 0.0
+        return None
     candidates = [supporters(offset) for offset in sorted({round(vote[0], 1) for vote in votes})]
     most = max(map(len, candidates))
     best = min((each for each in candidates if len(each) == most), key=lambda e: (sum(unexplained(e)), abs(e[0][0])))
     offset = median(vote[0] for vote in best)
-    return round(offset, 2) if abs(offset) > AGREEMENT_S and most > min(unexplained(best)) else 0.0
+    if abs(offset) <= AGREEMENT_S:
+        return 0.0
+    return round(offset, 2) if most > min(unexplained(best)) else None
 
 
 def _plays(copy: Copy) -> list[_Play]:
