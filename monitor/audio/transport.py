@@ -57,6 +57,7 @@ class TransportStream:
         self._undecided_bytes = 0
         self._pids_seen: set[int] = set()
         self._entry: Entry | None = None
+        self._other_pids: set[int] = set()  # of the tracks that were listed beside ours
         self._is_unlisted = False  # the tables name no audio, so FFmpeg gets everything, to make of it what it can
         self._clock_breaks = False
         self._out: deque[bytes | Beginning] = deque()
@@ -164,6 +165,7 @@ class TransportStream:
         if entry is None:
             self._out.append(Beginning())
         else:
+            self._other_pids = {each.pid for each in self._tables.entries()} - {entry.pid}
             video_pids = self._tables.programmes[entry.track.programme or 0].video_pids
             self._switch(entry, Beginning(picture_at_s=_first_timestamp(packets, video_pids)))
         self._tables.start_again()
@@ -222,6 +224,8 @@ class TransportStream:
             entries = [entry for entry in entries if entry.track.programme == old.track.programme]
         elif self._wanted is not None and len(self._tables.numbers) > 1:
             entries = []
+        if self._wanted is not None:  # a track that was passed over may be another station, and must not stand in
+            entries = [entry for entry in entries if entry.pid not in self._other_pids or _is_named_alike(entry, old)]
         if not entries:
             self._warn(f"track {old.track} has left the stream, and nothing is heard until it is back")
             return
@@ -246,6 +250,11 @@ class TransportStream:
 def _choose(entries: list[Entry], wanted: str | None) -> Entry:
     tracks = [entry.track for entry in entries]
     return entries[tracks.index(choose(tracks, wanted))]
+
+
+def _is_named_alike(entry: Entry, other: Entry) -> bool:
+    one, two = entry.track, other.track
+    return one.language is not None and (one.language, one.role) == (two.language, two.role)
 
 
 def _pids(packets: np.ndarray) -> np.ndarray:

@@ -45,12 +45,15 @@ def run(args: argparse.Namespace) -> int:
 
     from monitor.service.config_watch import ConfigWatch
     from monitor.service.supervision import Supervision, sole_service
+    from monitor.web.safety import check_safety
 
     if args.config is None and not DEFAULT_FILE.exists():
         set_up(DEFAULT_FILE.parent)
         logger.info("wrote %s; put your spots, jingles and songs in refs/", DEFAULT_FILE)
     watch = ConfigWatch(args.config or DEFAULT_FILE, lambda: with_address(config_from(args), args.address))
     config = watch.config
+    if args.address:  # a mistake in the config raises only an alarm, since nobody may be there to see an error
+        check_safety(config.web)
     if not config.streams:
         logger.info("the config lists no [[streams]] yet; add your stations there, and they start by themselves")
     try:

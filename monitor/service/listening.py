@@ -1,5 +1,6 @@
 """The job that listens to the live streams and publishes all events. It runs even if there are no live streams."""
 
+import signal
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ def work(parent: Parent, setup: Setup) -> None:
     """Hands each event to the parent, which prints it and sends the alerts. Takes the streams of each Config
     that it is sent, and publishes each Report.
     """
+    parent.terminate_on_stop()  # indexing and compiling can take minutes, and are safe to cut short
     from monitor.config.open_journal import claim_log
     from monitor.library.references import references_folder
     from monitor.live.feeds import make_feeds
@@ -36,6 +38,7 @@ def work(parent: Parent, setup: Setup) -> None:
     with claim_log(config) as claim:
         watcher = watch_references(config, references_folder(config, named=False), _update_index)
         with open_service(config, watcher, [parent.offer], claim=claim) as service:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)  # from here on, open airings must be closed first
             collect_garbage_as_usual()
             follow(parent.receive() or config)
             parent.offer(Ready())

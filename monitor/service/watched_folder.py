@@ -114,6 +114,9 @@ class WatchedFolder:
         except MonitorError as error:
             self._fail(waiting, storable(str(error).replace(str(path), name)))
         else:
+            for other in [other for other, each in files.items() if each.digest == digest]:
+                if not os.path.exists(self._folder / other):  # it was renamed, and its airings have moved with it
+                    del files[other]
             files[name] = Replayed(*waiting.stamp, self._dating, digest, started_at, seconds)
             del self._waiting[name]
             self.state.save()

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import socket
-import ssl
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from types import FrameType
@@ -12,12 +11,12 @@ from types import FrameType
 import uvicorn
 
 from monitor.config.settings import Config
-from monitor.config.web import Web, is_loopback, split_address
-from monitor.errors import MonitorError, UsageError
+from monitor.config.web import split_address
+from monitor.errors import MonitorError
 from monitor.text import logger
 from monitor.web.app import make_app
 from monitor.web.console import Console
-from monitor.web.users import read_users
+from monitor.web.safety import check_safety
 
 NICENESS = 5  # monitoring comes first
 CONNECTIONS = 500
@@ -67,25 +66,6 @@ def serve(
             on_ready(f"{'https' if web.certificate else 'http'}://{web.address}/")
             Server(settings).run([listener])
     logger.info("the console has stopped")
-
-
-def check_safety(web: Web) -> None:
-    if web.key and not web.certificate:
-        raise UsageError("web.key needs web.certificate")
-    lacking = []
-    if web.is_exposed and not read_users(web.users):
-        lacking.append("add a user with `monitor users NAME --role editor`")
-    if not (is_loopback(split_address(web.address)[0]) or web.certificate or web.proxy):
-        lacking.append("set web.certificate and web.key, or web.proxy, in the config")
-    if lacking:
-        raise UsageError(f"{web.address} would be open to the network; {', and '.join(lacking)}")
-    if web.certificate:
-        try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(web.certificate, web.key, password="")
-        except OSError as error:
-            is_content = isinstance(error, ssl.SSLError)
-            cause = "not a certificate and its own key, in PEM and without a password" if is_content else error.strerror
-            raise UsageError(f"{web.certificate} and {web.key or 'the key in it'}: {cause}") from None
 
 
 def _bind(address: str) -> socket.socket:

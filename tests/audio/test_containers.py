@@ -131,3 +131,12 @@ def test_an_ogg_chain_goes_on_after_a_link_without_audio(codec, empty_at, wavs, 
     empty = without_audio(links.pop())
     (path := tmp_path / "a.ogg").write_bytes(b"".join([*links[:empty_at], empty, empty, *links[empty_at:]]))
     assert starts(heard(path)) == [approx(0, abs=0.03), approx(4, abs=0.03), None]
+
+
+def test_no_other_track_stands_in_for_the_chosen_one(wavs, tmp_path, caplog):
+    both = ffmpeg("-i", wavs[0], "-i", wavs[1], "-map 0 -map 1 -f mpegts -")
+    (path := tmp_path / "a.ts").write_bytes(
+        both + ffmpeg("-i", wavs[2], "-output_ts_offset 4 -tables_version 1 -f mpegts -")
+    )
+    assert [at is not None for at in starts(heard(path, track="2"))] == [False, True, False]
+    assert "nothing is heard until it is back" in caplog.text

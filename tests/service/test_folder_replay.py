@@ -87,6 +87,9 @@ def test_an_equal_file_at_another_time_counts_too_but_a_renamed_one_moves(logger
     first.rename(first.with_name("20260302-120200.wav"))
     logger.catch_up()
     assert logger.airings() == [(63, "complete"), (123, "complete")]
+    first.with_name("20260302-120200.wav").rename(first)
+    logger.catch_up()
+    assert logger.airings() == [(3, "complete"), (63, "complete")]
 
 
 def test_what_a_person_withdrew_stays_withdrawn_and_a_lost_log_is_filled_again(logger, tmp_path):

@@ -9,7 +9,7 @@ from contextlib import suppress
 import httpx
 
 from monitor.audio import synth
-from tests.support.commands import json_lines, running, wait_until
+from tests.support.commands import json_lines, wait_until
 from tests.support.live import RATE, Site, broadcast, select
 from tests.support.radio import Station, free_port
 from tests.support.receivers import webhook
@@ -108,10 +108,10 @@ def test_listening_needs_neither_the_console_nor_the_main_process_and_ends_with_
         wait_until(lambda: not is_alive(listener))
 
 
-def test_a_source_that_ends_is_refused_and_listen_leaves_folders_alone(tmp_path):
+def test_what_cannot_be_kept_running_is_refused(tmp_path):
     site = Site(tmp_path, ["spot"])
     site.configure(fm="refs/spot.wav")
     assert "streams[1].source comes to an end" in site.run("run", status=2).stderr
     site.configure(FOLDER)
-    with running("listen", cwd=tmp_path) as listen:
-        assert "for `monitor run`" in listen.stderr.read()
+    assert "for `monitor run`" in site.run("listen", status=2).stderr
+    assert "would be open to the network" in site.run("run --address 0.0.0.0:8556", status=2).stderr

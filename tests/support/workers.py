@@ -69,3 +69,12 @@ def start_grandchild(parent):
     grandchild.receive()
     parent.send(grandchild.pid)
     time.sleep(600)
+
+
+def watch_folders(parent, setup):
+    """The job of that name, with less patience."""
+    from monitor.service import folders
+    from monitor.workers import worker
+
+    worker.PATIENCE_S = 4
+    folders.work(parent, setup)

@@ -1,23 +1,28 @@
 """Each user of a worker, when that is killed or frozen. Live streams and `monitor run` have tests of their own."""
 
 import os
+import shutil
 import threading
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from monitor import MonitorError
 from monitor.archive.background import BackSearcher
 from monitor.audio import synth
-from monitor.config.settings import load_config
+from monitor.config.settings import StreamSettings, load_config
 from monitor.library.references import describer, open_library
 from monitor.library.sync import sync
 from monitor.replay.jobs import Job, Part
 from monitor.replay.playback import Settings
 from monitor.replay.processes import run_jobs
 from monitor.replay.read_ahead import ReadAhead
+from monitor.service.messages import Report, Setup
 from monitor.web.chores import Commands
 from monitor.workers import worker
+from monitor.workers.worker import Worker
+from tests.support import workers
 from tests.support.commands import wait_until
 from tests.support.live import Site, broadcast
 from tests.support.workers import each_signal, is_alive, signal_worker, workers_of
@@ -77,3 +82,13 @@ def test_a_command_of_the_console_is_repeated(site, number, caplog):
     assert (outcome.status, outcome.messages) == (0, [])
     assert "holds 1 reference" in outcome.output
     assert "`monitor index` is started again" in caplog.text
+
+
+@each_signal
+def test_a_watched_folders_file_is_replayed_again(site, number, tmp_path):
+    shutil.copy(site.recording, tmp_path / "20260302-1200.wav")
+    stream = StreamSettings(f"folder:{tmp_path}", number.name, name_time="%Y%m%d-%H%M", settle=0)
+    with Worker("folders", workers.watch_folders, Setup(replace(site.config, streams=(stream,)), {})) as job:
+        signal_worker("replay", number, job.pid)
+        report = wait_until(lambda: isinstance(said := job.receive(), Report) and said.streams[0].heard_until and said)
+    assert "had to be started again" in report.alarms[0]

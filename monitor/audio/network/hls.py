@@ -224,7 +224,8 @@ class Follower:
                 return [], 0.0  # from a stale cache
         if last.dated and segments[-1].dated and abs(segments[-1].dated - last.dated) < 86_400:
             new = [each for each in segments if (each.dated or 0) > last.dated + last.seconds / 2]
-            if new or not joining:
+            is_recent = segments[-1].dated > last.dated - sum(each.seconds for each in segments)
+            if new or is_recent or not joining:  # otherwise the encoder's clock has been set back
                 follows = bool(new) and abs((new[0].dated or 0) - last.dated - last.seconds) < last.seconds / 2
                 return new, 0.0 if follows or not new else None
         skipped = segments[0].number - last.number - 1
