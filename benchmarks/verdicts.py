@@ -1,12 +1,14 @@
 """How often a flawed airing is billed as whole, and a whole one is not, in thousands of airings.
 
 Each seed makes a library and, for each channel, commercial breaks in which half of the airings are flawed. The
-broadcasts are kept in the corpus folder (230 MB for each seed), so that a second run only listens.
+broadcast `shared music` has 72 unknown adverts on the spots' music, and should give no record.
+The broadcasts are kept in the corpus folder (230 MB for each seed), so that a second run only listens.
 
   Billed   flawed airings whose record is `complete` and has no `doubt`
   Unpaid   whole airings with no `complete` record of their own reference
   Review   whole airings whose record is `complete`, but has a `doubt` or names alternatives
-  Stray    `complete` records without a `doubt` that belong to no airing
+  False    records, other than fragments, that belong to no airing
+  Stray    those of them that are `complete` and have no `doubt`
 """
 
 import argparse
@@ -30,7 +32,7 @@ from monitor.library.build import library_from_audio
 from monitor.waveform.sound import RATE
 
 AIRINGS = 80  # for each seed and channel
-OFF_AIR = "off-air reference"
+OFF_AIR, BEDS = "off-air reference", "shared music"
 
 
 class Result(NamedTuple):
@@ -45,21 +47,35 @@ def stored(audio: np.ndarray) -> np.ndarray:
 
 
 def material(folder: Path, held_out: bool, seed: int) -> Path:
-    """A folder with a pickle for each channel and for the two libraries. It is made again when the recipe changes."""
+    """A folder with a pickle for each broadcast and library. It is made again when the recipe changes."""
     recipe = zlib.crc32(Path(airplay.__file__).read_bytes())
     made = folder / f"verdicts-{recipe:08x}-{'held-out' if held_out else 'tuning'}-{seed}"
-    if not made.exists():
-        (unfinished := made.with_suffix(".part")).mkdir(parents=True, exist_ok=True)
+    if missing := [name for name in ("originals", "cuts", *airplay.CHANNELS, BEDS) if not (made / name).exists()]:
+        made.mkdir(parents=True, exist_ok=True)
         studio = airplay.Studio(corpus.sources(folder, held_out=held_out), seed)
-        libraries = {"originals": studio.references, "cuts": airplay.off_air(studio, np.random.default_rng(seed))}
-        for name, references in libraries.items():
-            (unfinished / name).write_bytes(pickle.dumps({key: stored(audio) for key, audio in references.items()}))
-        for name, channel in airplay.CHANNELS.items():
-            rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
-            audio, truth = airplay.breaks(studio, channel, AIRINGS, rng)
-            (unfinished / name).write_bytes(pickle.dumps((stored(audio), truth)))
-        unfinished.rename(made)
+        for name in missing:
+            (made / "unfinished").write_bytes(pickle.dumps(make(name, studio, seed)))
+            (made / "unfinished").rename(made / name)
     return made
+
+
+def make(name: str, studio: airplay.Studio, seed: int) -> object:
+    """A library's references by name, or a broadcast and its truth."""
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    if name == BEDS:
+        return stored(other_words(studio, rng)), []
+    if name in airplay.CHANNELS:
+        audio, truth = airplay.breaks(studio, airplay.CHANNELS[name], AIRINGS, rng)
+        return stored(audio), truth
+    references = airplay.off_air(studio, np.random.default_rng(seed)) if name == "cuts" else studio.references
+    return {key: stored(audio) for key, audio in references.items()}
+
+
+def other_words(studio: airplay.Studio, rng: np.random.Generator) -> np.ndarray:
+    """Each spot's music under other words by its own speaker, through each of two channels."""
+    adverts = [spot.bed + studio.talk(len(spot.bed) / corpus.RATE, rng, spot.speaker) for spot in studio.spots.values()]
+    audio = np.concatenate([part for advert in adverts for part in (studio.unknown(2, rng), advert)])
+    return np.concatenate([airplay.CHANNELS[name].channel(audio, rng) for name in ("mp3", "multiband")])
 
 
 @cache
@@ -87,7 +103,7 @@ def columns_of(outcome: Outcome) -> Iterator[str]:
     aired, record = outcome
     is_billed = outcome.verdict == "complete" and "doubt" not in record
     if not aired:
-        yield from ["Stray"] * is_billed
+        yield from ["False", *["Stray"] * is_billed]
     elif aired.flaw:
         yield from ["Flawed", *["Billed"] * is_billed, *["Right verdict"] * outcome.right]
     else:
@@ -99,7 +115,7 @@ def columns_of(outcome: Outcome) -> Iterator[str]:
 
 
 def print_table(heading: str, results: list[tuple[str, Outcome]]) -> None:
-    columns = "Flawed", "Billed", "Right verdict", "Whole", "Unpaid", "Review", "Stray"
+    columns = "Flawed", "Billed", "Right verdict", "Whole", "Unpaid", "Review", "False", "Stray"
     rows: dict[str, Counter[str]] = defaultdict(Counter)
     for row, outcome in results:
         rows[row].update(columns_of(outcome))
@@ -113,7 +129,7 @@ def main() -> None:
     add = parser.add_argument
     add("--seeds", type=int, nargs="+", default=list(range(1, 9)), help="default: 1 to 8")
     add("--held-out", action="store_true", help="use the sources that nothing may be tuned on")
-    add("--channels", nargs="+", choices=airplay.CHANNELS, default=list(airplay.CHANNELS), metavar="NAME")
+    add("--channels", nargs="+", choices=(choices := [*airplay.CHANNELS, BEDS]), default=choices, metavar="NAME")
     add("--corpus", type=Path, default=corpus.FOLDER, metavar="FOLDER", help="the decoded packages")
     add("--mistakes", action="store_true", help="list each one")
     args = parser.parse_args()
