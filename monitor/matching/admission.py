@@ -1,5 +1,6 @@
-"""Stage 4: whether the first look at a nominee shows the reference itself, or only something like it."""
+"""Stage 4: whether a candidate is the reference itself, or only something like it."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
@@ -8,38 +9,42 @@ import numpy as np
 from monitor.library.library import Library
 from monitor.matching.claim import Claim
 from monitor.matching.hearing import Hearing
-from monitor.matching.looks import BITS, FOREGROUND_BITS
+from monitor.matching.looks import BITS, Look, contrast_of
 from monitor.matching.scanner import Candidate
 from monitor.waveform.comparison import FRAME_S
 
 # A word, a drum hit or a sound effect can be shared note for note, so agreement must last.
-FROM_START_S, ELSEWHERE_S, RESUMED_S = 0.6, 1.2, 0.4
+FROM_START_S, ELSEWHERE_S = 0.6, 1.2
+RESUMED_S = 0.4  # further on in a reference that is on air, as in the last second of an edited spot
 SHORT_SHARE = 0.6  # of a reference too short for these
-START_SLACK_S = 0.15  # a crossfade or a late fader may take this much of a start
-JUMP_BACK_S, JUMP_AHEAD_S = 0.5, 5.0  # what a stall or a light edit does to the place in a reference
+JUMP_BACK_S = 0.5  # a stall can repeat so much of a reference
 # Going further back, to the middle of a reference on air, is a stutter, a repeated chorus after an edit, or a new
 # airing. By this age the first two have shown themselves.
 PROBATION_S = 3.0
 
 
-class Bar(NamedTuple):
-    """What a look must show. The less exact its level, the more evidence the fingerprints must add."""
+class Weights(NamedTuple):
+    """Of the terms whose sum is the log-odds that a candidate is its reference.
 
-    least_level: float
-    exact_level: float
-    evidence: float  # beyond what a nomination needs, even at an exact level
+    They were fitted together by logistic regression, so none should be changed alone.
+    """
+
+    constant: float = 1.6
+    foreground: float = 12.0  # its agreement
+    contrast: float = 16.7  # shared music agrees better in its background than in its foreground
+    duration: float = 3.0  # the logarithm of the frames that are intact
+    from_start: float = 1.9
+    missing: float = -36.2  # the root of the share of the foreground that should be audible and is not there
+    level: float = -15.1  # a poor channel, or a noisy reference, accounts for some of what is missing
+    magnitude: float = -1.1
+    phrase: float = -8.2  # a speaker who says a short phrase again comes near to its magnitudes
 
 
-BARS = {"phase": Bar(0.7, 0.92, 0.0), "magnitude": Bar(0.5, 0.8, 4.0), "fingerprint": Bar(0.0, 0.0, 10.0)}
-EVIDENCE_A_LEVEL = 45.0
-# A reference that is itself noisy, or was taken off the air, never reaches those levels. It shows by its foreground,
-# which then agrees this many times as well as the rest.
-WORN, WORN_RATIO = Bar(0.4, 0.92, 9.0), 1.4
-PHRASE_S = 1.5  # a speaker who says so little again comes near to its magnitudes
-
-# With less of the foreground among the bits, only the music before a voice-over may have aired.
-LEAST_FOREGROUND, BACKGROUND_S = 0.04, 3.0
-LEAST_INTACT = 0.85  # of the foreground since the evidence began
+WEIGHTS = Weights()
+PHRASE_S = 1.55
+LEAST_PENALTY = 13.5  # by `missing` and `level` together, in practice
+SENSITIVITY_ODDS = 2.5  # a `sensitivity` of ±1 moves the bar by so much
+UNVERIFIED_EVIDENCE = 10.0  # more is needed where the index has no audio to compare
 
 
 class Refusal(Enum):
@@ -52,39 +57,41 @@ class Refusal(Enum):
 def seconds_needed(nominee: Candidate, library: Library, on_air: Claim | None) -> float:
     """For how long a nominee must have aired. `on_air` is its reference's claim in an open airing."""
     reference = library.references[nominee.reference]
-    if nominee.from_start or nominee.ref_start - reference.sound_start <= START_SLACK_S:
-        least_s = FROM_START_S
-    elif on_air:
-        jump_s = nominee.ref_start - on_air.parts[-1].ref_end
-        least_s = PROBATION_S if jump_s < -JUMP_BACK_S else RESUMED_S if jump_s < JUMP_AHEAD_S else ELSEWHERE_S
-    else:
-        least_s = ELSEWHERE_S
+    least_s = FROM_START_S if nominee.from_start else ELSEWHERE_S
+    if on_air and not nominee.from_start:
+        least_s = PROBATION_S if nominee.ref_start < on_air.parts[-1].ref_end - JUMP_BACK_S else RESUMED_S
     return min(least_s, SHORT_SHARE * (reference.sound_end - reference.sound_start - library.method.span_s))
 
 
-def refusal(hearing: Hearing, least_s: float, strictness: float) -> Refusal | None:
-    """`least_s` is for how long the reference must have aired."""
-    look, nominee, reference = hearing.latest, hearing.nominee, hearing.reference
-    bar = BARS[look.by]
-    more = bar.evidence + EVIDENCE_A_LEVEL * max(bar.exact_level - look.level, 0)
-    if nominee.from_start and look.by == "phase":  # chance seldom keeps step with an opening for long
-        more /= max(nominee.end - nominee.start, 1) ** 1.5
-    least_level = bar.least_level
-    if look.by == "phase" and look.level < least_level and _is_worn(look.counts.sum(axis=0)):
-        least_level, more = WORN.least_level, max(more, WORN.evidence)
-    if look.by == "magnitude" and reference.sound_end - reference.sound_start < PHRASE_S:
-        least_level = bar.exact_level
-    if not look.runs or look.level < least_level or nominee.evidence < nominee.needed + more * strictness:
-        return Refusal.TOO_WEAK if look.by == "fingerprint" else Refusal.UNLIKE
-    _, bits, _, foreground = look.totals
-    since = look.between(min(look.runs[0].first, round(nominee.ref_start / FRAME_S)), look.end)
-    if foreground < LEAST_INTACT * since.counts[:, FOREGROUND_BITS].sum():
-        return Refusal.BED_ONLY
-    if foreground < LEAST_FOREGROUND * bits:
-        least_s = max(least_s, min(BACKGROUND_S, SHORT_SHARE * (reference.sound_end - reference.sound_start)))
+def refusal(hearing: Hearing, least_s: float, sensitivity: float) -> Refusal | None:
+    """`least_s` is for how long the reference must have aired.
+
+    The audio is compared only if the fingerprints leave the candidate a chance.
+    """
+    nominee, reference, bar = hearing.nominee, hearing.reference, -SENSITIVITY_ODDS * sensitivity
+    bits, first = hearing.first_bits(), round(nominee.ref_start / FRAME_S)
+    counts = bits.counts[max(first - bits.first, 0) :].sum(axis=0)
+    if _odds_by_fingerprints(counts, len(bits.times), nominee.from_start) - LEAST_PENALTY < bar:
+        return Refusal.BED_ONLY if contrast_of(counts) < 0 else Refusal.TOO_WEAK
+    look, seconds = hearing.look_first(bits), reference.sound_end - reference.sound_start
+    if not look.runs:
+        return Refusal.UNLIKE
+    if look.by == "fingerprint":
+        if nominee.evidence < nominee.needed + UNVERIFIED_EVIDENCE * hearing.method.chance:
+            return Refusal.TOO_WEAK
+    elif log_odds(look.between(min(look.runs[0].first, first), look.end), seconds, nominee.from_start) < bar:
+        return Refusal.UNLIKE
     return Refusal.TOO_BRIEF if FRAME_S * np.count_nonzero(look.intact * look.counts[:, BITS]) < least_s else None
 
 
-def _is_worn(counts: np.ndarray) -> bool:
-    balance, bits, foreground_balance, foreground_bits = counts
-    return bool(foreground_balance * bits > WORN_RATIO * balance * foreground_bits > 0)
+def log_odds(look: Look, reference_s: float, from_start: bool) -> float:
+    """That the frames of a look hold the reference."""
+    missing, due = look.missing.sum(axis=0)
+    odds = _odds_by_fingerprints(look.counts.sum(axis=0), int(look.intact.sum()), from_start)
+    odds += WEIGHTS.missing * math.sqrt(missing / (due + 1e-6)) + WEIGHTS.level * min(look.level, 0.95)
+    return odds + (look.by == "magnitude") * (WEIGHTS.magnitude + WEIGHTS.phrase * (reference_s < PHRASE_S))
+
+
+def _odds_by_fingerprints(counts: np.ndarray, frames: int, from_start: bool) -> float:
+    agreement = WEIGHTS.foreground * counts[2] / (counts[3] + 1) + WEIGHTS.contrast * min(contrast_of(counts), 0.1)
+    return float(WEIGHTS.constant + agreement + WEIGHTS.duration * math.log(frames) + WEIGHTS.from_start * from_start)

@@ -12,7 +12,6 @@ LONGEST_GAP_S = 45.0  # and so much more while we are not listening
 SETTLE_S = 0.5  # after a reference's end, long enough to see whether a longer one goes on
 
 MARGIN_S = 0.1  # for which one version must explain the stream better than another, to beat it
-UPSET_MARGIN_S = 0.75  # for a part of one reference to beat the whole of another
 WHOLE = 0.985  # coverage
 
 
@@ -22,15 +21,36 @@ class Airing:
         """Given when it is announced."""
         self.hearings = [hearing]
         self._last = Claim([hearing])
+        self._latecomers: set[int] = set()  # the rivals that began in the second half of what had aired
 
     def refresh(self) -> None:
         """Call when a hearing has changed or joined."""
         self.__dict__.pop("claims", None)
         self.__dict__.pop("contenders", None)
 
-    def join(self, hearing: Hearing) -> None:
+    def join(self, hearing: Hearing, *, as_rival: bool) -> None:
+        if as_rival and hearing.parts[0].start > self.lead.start + self.lead.seconds / 2:
+            self._latecomers.add(hearing.serial)
         self.hearings.append(hearing)
         self.refresh()
+
+    @property
+    def may_have_strays(self) -> bool:
+        return any(each.serial in self._latecomers and each.goes_on for each in self.hearings)
+
+    def take_strays(self) -> list[Hearing]:
+        """Remove the rivals that have turned out to lie mostly after this airing: they are the next one.
+
+        A restart, or the next spot in a crossfade, can at first seem to claim the same sound.
+        """
+        late = [each for each in self.hearings if each.serial in self._latecomers and each.followed and each.parts]
+        own = _claims_of([each for each in self.hearings if each.serial not in self._latecomers]) if late else []
+        strays = [each for each in late if own and not any(map(Claim([each]).coincides_with, own))]
+        if strays:
+            self.hearings = [each for each in self.hearings if each not in strays]
+            self._latecomers -= {each.serial for each in strays}
+            self.refresh()
+        return strays
 
     def look(self, *, thorough: bool = False) -> None:
         """Rivals are always looked at thoroughly, so that they are measured alike."""
@@ -43,11 +63,7 @@ class Airing:
     @cached_property
     def claims(self) -> list[Claim]:
         """One for each reference, the longest first. Should a later look deny them all, the last one stands."""
-        by_name: dict[str, list[Hearing]] = {}
-        for hearing in self.hearings:
-            if hearing.parts:
-                by_name.setdefault(hearing.reference.name, []).append(hearing)
-        return sorted(map(Claim, by_name.values()), key=lambda claim: -claim.seconds) or [self._last]
+        return _claims_of(self.hearings) or [self._last]
 
     @cached_property
     def contenders(self) -> list[Claim]:
@@ -94,6 +110,13 @@ class Airing:
         return min(heard_s + HOLD_S, due_s if due_s > now_s else math.inf)
 
 
+def _claims_of(hearings: list[Hearing]) -> list[Claim]:
+    by_name: dict[str, list[Hearing]] = {}
+    for hearing in hearings:
+        if hearing.parts:
+            by_name.setdefault(hearing.reference.name, []).append(hearing)
+    return sorted(map(Claim, by_name.values()), key=lambda claim: -claim.seconds)
+
+
 def _beats(one: Claim, other: Claim) -> bool:
-    margin_s = UPSET_MARGIN_S if one.coverage < WHOLE <= other.coverage else MARGIN_S
-    return one.beyond([other]) - other.beyond([one]) > margin_s
+    return one.beyond([other]) - other.beyond([one]) > MARGIN_S

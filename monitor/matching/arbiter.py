@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from monitor.matching.aired import Aired
 from monitor.matching.airing import HOLD_S, SETTLE_S, Airing
-from monitor.matching.claim import Claim
+from monitor.matching.claim import FIRM_S, Claim
 from monitor.matching.hearing import Hearing
 from monitor.matching.report import Report, report_of
 from monitor.matching.verdict import Sound, differences
+from monitor.waveform.comparison import FRAME_S
+from monitor.waveform.fades import LONGEST_FADE
 
 REMEMBER_S = 70.0  # an ended airing's claim on its sound outlasts the longest history
 LEAST_OVERLAP_S = 0.4
@@ -59,15 +61,21 @@ class Arbiter:
         for airing in self.airings:
             if (claim := airing.claim_of(name)) and not claim.main.goes_on:
                 airing.look()
-        claim = Claim([hearing])
-        rivals = (airing for airing in self.airings if _are_rivals(claim, airing))
-        continued = (airing for airing in self.airings if airing.is_continued_by(hearing))
-        if home := next(rivals, None) or next(continued, None):
-            home.join(hearing)
+        yield from self._place(hearing)
+
+    def _place(self, hearing: Hearing) -> Iterator[Report]:
+        claim, name = Claim([hearing]), hearing.reference.name
+        if home := next((airing for airing in self.airings if _are_rivals(claim, airing)), None):
+            home.join(hearing, as_rival=True)
+            return
+        if home := next((airing for airing in self.airings if airing.is_continued_by(hearing)), None):
+            home.join(hearing, as_rival=False)
             return
         for earlier in [each for each in self.airings if name in (other.reference.name for other in each.contenders)]:
-            earlier.look()
-            yield from self._end(earlier)
+            may_be_fading = -SETTLE_S < earlier.lead.due_end - self._aired.now_s < LONGEST_FADE * FRAME_S
+            if not may_be_fading:
+                earlier.look()
+                yield from self._end(earlier)
         self.airings.append(airing := Airing(hearing))
         if self._has_own_sound(airing.lead):
             yield self._announce(airing)
@@ -76,6 +84,8 @@ class Arbiter:
         now_s, self.wake_s = self._aired.now_s, math.inf
         self._ended = [ended for ended in self._ended if now_s - ended.lead.end < REMEMBER_S]
         self._aired.forget_gaps(min((each.lead.start for each in self.airings), default=now_s) - REMEMBER_S)
+        for hearing in [hearing for airing in self.airings for hearing in airing.take_strays()]:
+            yield from self._place(hearing)
         for airing in self.airings:
             due = min(hearing.next_look_s for hearing in airing.hearings) <= now_s
             if stopping or due or airing.over_at(now_s, self._aired.gaps) <= now_s:
@@ -93,7 +103,7 @@ class Arbiter:
             if stopping or over_s <= now_s:
                 yield from self._end(airing)
             else:
-                again_s = math.inf if airing.id else now_s + SETTLE_S
+                again_s = math.inf if airing.id and not airing.may_have_strays else now_s + SETTLE_S
                 self.wake_s = min(self.wake_s, over_s, again_s, *(each.next_look_s for each in airing.hearings))
 
     def if_stopped(self, *, closely: bool) -> list[Report]:
@@ -189,10 +199,8 @@ def _are_nested(one: Claim, other: Claim) -> bool:
 
 
 def _are_rivals(claim: Claim, airing: Airing) -> bool:
-    """Whether a claim is to the same sound as an airing's. One recording cannot air twice at once."""
-    own = airing.claim_of(claim.reference.name)
-    if own and own.overlap(claim) > min(own.seconds, claim.seconds) / 2:
+    """Whether a claim is to the same sound as an airing's. A recording airs twice at once only in a crossfade."""
+    own, lead = airing.claim_of(claim.reference.name), airing.lead
+    if own and claim.coincides_with(own) and (claim.parts[0].ref_start > FIRM_S or claim.shares_sound(own)):
         return True
-    lead = airing.lead
-    overlaps = claim.overlap(lead) > min(LEAST_OVERLAP_S, claim.seconds / 2)
-    return overlaps and not claim.is_nested_with(lead) and claim.shares_sound(lead)
+    return claim.coincides_with(lead) and not claim.is_nested_with(lead) and claim.shares_sound(lead)

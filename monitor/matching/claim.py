@@ -15,7 +15,7 @@ PITCH_ERROR = 0.005  # of the estimate between two variants
 TEMPO_ERROR_S = 0.025  # over the whole airing
 
 # Two references that hold the same sound explain it a little differently. Only a larger difference tells them apart.
-DUEL_FRAMES, DUEL_NOISE, DUEL_NOISE_SHARE = 7, 0.06, 0.25
+DUEL_FRAMES, DUEL_NOISE_SHARE = 7, 0.25
 DUEL_REACH_S = 20.0  # beyond the time that both claim
 
 # One reference can hold another, as a show does a spot, or lie under it, as a song does. Others are versions.
@@ -79,6 +79,10 @@ class Claim:
     def overlap(self, other: "Claim") -> float:
         return min(self.end, other.end) - max(self.start, other.start)
 
+    def coincides_with(self, other: "Claim") -> bool:
+        """Whether most of the shorter of two claims lies within the other."""
+        return self.overlap(other) > min(self.seconds, other.seconds) / 2
+
     def is_unbroken_during(self, other: "Claim") -> bool:
         return any(part.start - FIRM_S < other.start and other.end < part.end + FIRM_S for part in self.parts)
 
@@ -101,18 +105,19 @@ class Claim:
         times = np.arange(start, min(self.end, max(other.end for other in others) + DUEL_REACH_S), FRAME_S)
         if not len(times):
             return self.seconds
-        own, level = self._explained(times), self._level
+        own, level = self._explained(times), self.explained
         theirs = np.max([other._explained(times) * self._scale_of(other) for other in others], axis=0)
         surplus = own - theirs
-        telling = surplus > np.maximum(min(DUEL_NOISE, level / 2), DUEL_NOISE_SHARE * own)
+        telling = surplus > DUEL_NOISE_SHARE * np.maximum(own, 0)
         return float(surplus[telling].sum()) * FRAME_S / level
 
     def _scale_of(self, other: "Claim") -> float:
         """Shares that were measured in different ways can only be set against their own usual levels."""
-        return 1.0 if self.main.main_look.by == other.main.main_look.by else self._level / other._level
+        return 1.0 if self.main.main_look.by == other.main.main_look.by else self.explained / other.explained
 
     @cached_property
-    def _level(self) -> float:
+    def explained(self) -> float:
+        """The share of what aired that the reference usually accounts for."""
         look = self.main.main_look
         return max(float(look.explained.sum()) / max(int(look.intact.sum()), 1), 0.02)
 

@@ -15,6 +15,8 @@ from monitor.matching.looks import BALANCE, BITS, Bits, Look, Run, glance, look_
 from monitor.matching.records import ROW
 from monitor.matching.scanner import HISTORY_S, Candidate, Progress
 from monitor.waveform.comparison import FRAME_S
+from monitor.waveform.paths import runs
+from monitor.waveform.words import SURE
 
 # A long airing is looked at piece by piece, so that its cost is in step with its length. In frames:
 PIECE = 500  # from one look to the next, which judges its last CONTEXT frames again
@@ -27,9 +29,8 @@ STRONG = 14.0  # evidence, at which it is worth trying other speeds, and magnitu
 SAME_SOUND = 5.5  # evidence that two references share a sound
 QUIET = 0.01  # of the usual power of what aired
 # The share of the reference's quieter sound that shows its music to go on. What aired just before lingers in that
-# measure, so it must be greater by this over the seconds.
+# measure, so it must be greater by this over the seconds. Otherwise a cut of half a second would seem a changed tag.
 BED, LINGERING_S = 0.1, 0.2
-SCORE_MASK_WEIGHT = 0.02  # the score is the foreground's, which hardly depends on how the frames happen to fall
 
 
 class Part(NamedTuple):
@@ -72,12 +73,23 @@ class Hearing:
         self._explained = self._usual
         self._settled: tuple[Look, ...] = ()
         self._judged: tuple[tuple[int, int], list[Look], list[Part]] | None = None
-        self.latest = self._look(max(int(nominee.ref_start / FRAME_S) - LEAD_IN, self._end() - FIRST_LOOK))
-        """The last look."""
+        self._edges: tuple[int, int] | None = None  # a candidate's first look only decides whether to follow it
+        self.latest: Look
+        """The last look. There is none before `look_first`."""
+
+    def first_bits(self) -> Bits:
+        """The fingerprints of the stretch by which a candidate is admitted or refused."""
+        end = self._end()
+        first = max(int(self.nominee.ref_start / FRAME_S) - LEAD_IN, end - FIRST_LOOK, self._oldest())
+        return self._bits(min(first, end - 1), end)
+
+    def look_first(self, bits: Bits) -> Look:
+        self.latest = self._noted(self._look_closely(bits), bits)
+        return self.latest
 
     def look_back(self) -> None:
         """Go back beyond the first look, if the airing may have begun before it."""
-        oldest = self._oldest()
+        oldest, self._edges = self._oldest(), (self._opening, self._closing)
         if oldest < self.latest.first and (oldest == self._opening or self.latest.intact[:EDGE].any()):
             longer = self._look(oldest, oldest)
             self.latest, self._judged = longer if longer.intact.any() else self.latest, None
@@ -145,9 +157,8 @@ class Hearing:
         return max((*self._settled[-2:], self.latest), key=lambda look: look.totals[1])
 
     def score(self) -> np.ndarray:
-        """The balance and the bits of what aired."""
-        totals = sum((look.totals for look in self._judge()[0]), np.zeros(4))
-        return totals[2:] + SCORE_MASK_WEIGHT * totals[:2]
+        """The balance and the bits of the foreground that aired. They hardly depend on how the frames fall."""
+        return sum((look.totals[2:] for look in self._judge()[0]), np.zeros(2))
 
     def explained(self, times: np.ndarray) -> np.ndarray:
         """The share of what aired that the reference accounts for, at some ascending times."""
@@ -156,6 +167,14 @@ class Hearing:
             first, end = times.searchsorted((look.times[0] - FRAME_S / 2, look.times[-1] + FRAME_S / 2))
             shares[first:end] = np.interp(times[first:end], look.times, look.explained)
         return shares
+
+    def doubts(self, part: Part) -> Iterator[tuple[int, float, float]]:
+        """The reason and the span of the reference, for each doubt within a part."""
+        for look in self._looks_during(part.start, part.end):
+            for first, end in runs((look.doubts != SURE) & look.intact):
+                ref_start, ref_end = (look.first + first) * FRAME_S, (look.first + end) * FRAME_S
+                if part.ref_start < ref_end and ref_start < part.ref_end:
+                    yield int(look.doubts[first]), ref_start, ref_end
 
     def instead(self, start_s: float, end_s: float) -> Literal["nothing", "its bed", "other sound"]:
         """What aired in a stretch of the stream where the reference did not."""
@@ -213,14 +232,23 @@ class Hearing:
         end = self._end()
         bits = self._bits(min(max(first, self._oldest()), end - 1), end)
         whole = frames = slice(0, len(bits.times))
-        if doubts_from is not None and self._usual > GOOD_FEED and self._aired.heard(bits.times + FRAME_S, 0).all():
-            frames = doubtful(bits, max(doubts_from - bits.first, 0), self.method.chance)
+        if (
+            doubts_from is not None
+            and not self.reference.is_short
+            and self._usual > GOOD_FEED
+            and self._aired.heard(bits.times + FRAME_S, 0).all()
+        ):
+            frames = doubtful(bits, max(doubts_from - bits.first, 0))
         if frames == whole:
             look = self._look_closely(bits)
         else:
             look = vouched(bits, is_clear(bits), self.latest, self._explained)
             if frames.start < frames.stop:
                 look = look.with_closer(self._look_closely(bits.during(frames)), CONTEXT // 2)
+        return self._noted(look, bits)
+
+    def _noted(self, look: Look, bits: Bits) -> Look:
+        """Remember how well the reference agrees where it airs."""
         if look.totals[1] > 0:
             self._usual = min(max(float(bits.agreements @ (look.intact * bits.bits) / look.totals[1]), 0.05), 0.95)
             self._explained = float(look.explained @ bits.bits / look.totals[1])
@@ -232,7 +260,9 @@ class Hearing:
             return self._glance(bits)
         chance, pitch = self.method.chance, 1.0 if self.nominee.unshifted and not self.serial else self.pitch
         strong = _best_evidence(bits.counts) > STRONG * chance
-        return look_closely(bits, self._aired, self._usual, chance, self._sound, pitch, stretched=strong)
+        return look_closely(
+            bits, self._aired, self._usual, chance, self._sound, pitch, stretched=strong, edges=self._edges
+        )
 
     def _looks_during(self, start_s: float, end_s: float) -> Iterator[Look]:
         return (look for look in self._judge()[0] if look.times[0] <= end_s and look.times[-1] >= start_s)

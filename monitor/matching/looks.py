@@ -1,5 +1,6 @@
 """Judging a stretch of a track frame by frame: closely, by its audio, or at a glance, by its fingerprints."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,24 +12,29 @@ from monitor.jit import fast_kernel, kernel
 from monitor.library.prints import MASK_BITS
 from monitor.matching.aired import Aired
 from monitor.waveform.agreement import Agreement, smoothed
+from monitor.waveform.cells import missing_foreground
 from monitor.waveform.comparison import FRAME_S, MARGIN, Comparison, Measure, Placing, compare, intact_frames
+from monitor.waveform.fades import faded_frames
 from monitor.waveform.paths import edges_of, runs
 from monitor.waveform.sound import RATE, Sound
 from monitor.waveform.spectra import HOP
+from monitor.waveform.words import LEAST_VARIANCE, SURE, WORD_FRAMES, check_words
 
 TRUST_FRAMES = 13
 LEAST_EVIDENCE = 5.0  # a held note keeps its phase against any other of the same pitch
 SILENT = 0.02  # the weight of a frame in which the reference has next to no sound
 
-# Below this level the channel does not keep phase steadily, and a brief break needs the fingerprints to confirm it:
-# their agreement, or that of their foreground, must fall below these shares of the usual.
+# Below this level the channel does not keep phase steadily, as in a room or behind a multiband compressor. A brief
+# break then needs the fingerprints to confirm it: their agreement, or that of their foreground, must fall below these
+# shares of the usual.
 STEADY_LEVEL, ECHO_FRAMES, ECHO_SHARES = 0.95, 22, np.array([0.5, 0.65])
-# Below this one the reference is itself noisy. A pause has at most this share of its usual foreground.
-WORN_LEVEL, PAUSE_FRAMES, PAUSE_SHARE = 0.75, 45, 0.4
+# Below this level the reference is itself noisy, and its pauses hold only noise that never airs. A pause lasts at most
+# so many frames, and has at most this share of the usual foreground.
+NOISY_LEVEL, PAUSE_FRAMES, PAUSE_SHARE = 0.75, 45, 0.4
 
 # For judging by fingerprints. The foreground is what is left of a reference under noise, and what is not left of a
 # spot under other words.
-FOREGROUND_WEIGHT, FULL_FOREGROUND_BITS, QUIET_WEIGHT = 2, 8, 0.3
+FOREGROUND_WEIGHT = 2
 DISTURBED = 0.55  # the share of its usual agreement that a frame may sink to at no cost
 FRAME_VARIANCE = 0.08  # of a frame's agreement, by chance
 
@@ -88,6 +94,10 @@ class Look:
     """Of what aired; not a number where the audio was not looked at."""
     counts: np.ndarray
     """As in `Bits`."""
+    doubts: np.ndarray
+    """Why it is not certain that an intact frame aired as recorded: one of the reasons in `words`, or `SURE`."""
+    missing: np.ndarray
+    """(frames, 2): how much of the foreground is not there though it should be audible, and how much should be."""
 
     @property
     def end(self) -> int:
@@ -97,13 +107,22 @@ class Look:
         part = slice(max(first - self.first, 0), max(end - self.first, 0))
         if not part.start and end >= self.end:
             return self
-        arrays = self.times, self.intact, self.explained, self.background, self.power, self.counts
+        arrays = (
+            self.times,
+            self.intact,
+            self.explained,
+            self.background,
+            self.power,
+            self.counts,
+            self.doubts,
+            self.missing,
+        )
         return Look(self.first + part.start, self.by, self.level, *(each[part] for each in arrays))
 
     def with_closer(self, closer: "Look", margin: int) -> "Look":
         """With some frames judged anew. Intact ones within a margin of the closer look's ends stay so."""
         part, arrays = slice(closer.first - self.first, closer.end - self.first), {}
-        for name in ("intact", "explained", "background", "power"):
+        for name in ("intact", "explained", "background", "power", "doubts"):
             arrays[name] = getattr(self, name).copy()
             arrays[name][part] = getattr(closer, name)
         for end in (slice(part.start, part.start + margin * (part.start > 0)), slice(part.stop - margin, part.stop)):
@@ -121,6 +140,12 @@ class Look:
         """The sums of `counts` over the intact frames."""
         return self.intact @ self.counts
 
+    @property
+    def missing_share(self) -> float:
+        """In the intact frames: the root of the share of the foreground that should be audible and is not there."""
+        missing, due = self.intact @ self.missing
+        return math.sqrt(missing / (due + 1e-6))
+
     @cached_property
     def slope(self) -> np.ndarray:
         """The two sums whose ratio is the tempo, by least squares within each run."""
@@ -129,6 +154,13 @@ class Look:
             own = np.arange((run.first - run.end + 1) / 2, (run.end - run.first) / 2) * FRAME_S
             sums += own @ own, own @ self.times[run.first - self.first : run.end - self.first]
         return sums
+
+
+def contrast_of(counts: np.ndarray) -> float:
+    """From the four counts: the logarithm of the foreground's agreement over that of the other bits."""
+    balance, bits, foreground_balance, foreground_bits = counts.tolist()
+    background = (balance - foreground_balance) / (bits - foreground_bits + 1)
+    return math.log((max(foreground_balance / (foreground_bits + 1), 0) + 0.05) / (max(background, 0) + 0.05))
 
 
 def glance(bits: Bits, aired: Aired, usual: float, chance: float, explained: float) -> Look:
@@ -146,27 +178,41 @@ def _at_a_glance(agreements: np.ndarray, counts: np.ndarray, usual: float, expla
     """(5, frames): values, weights, the shares explained, zeros, and no numbers."""
     out = np.zeros((5, len(counts)), np.float32)
     for n in range(len(counts)):
-        loudness = QUIET_WEIGHT + (1 - QUIET_WEIGHT) * min(counts[n, FOREGROUND_BITS] / FULL_FOREGROUND_BITS, 1)
-        out[0, n] = min(max(agreements[n] / (DISTURBED * usual), -1), 1)
-        out[1, n], out[2, n], out[4, n] = (
-            loudness * counts[n, BITS] / MASK_BITS,
-            explained * (counts[n, BITS] > 0),
-            np.nan,
-        )
+        out[0, n], out[1, n] = min(max(agreements[n] / (DISTURBED * usual), -1), 1), counts[n, BITS] / MASK_BITS
+        out[2, n], out[4, n] = explained * (counts[n, BITS] > 0), np.nan
     return out
 
 
 def vouched(bits: Bits, clear: np.ndarray, like: Look, explained: float) -> Look:
     """Frames whose fingerprints leave no doubt, in a track that an earlier look has judged."""
     nothing = np.zeros(len(clear))
-    figures = bits.times, clear, explained * clear, nothing, nothing + np.nan, bits.counts
-    return Look(bits.first, like.by, like.level, *figures)
+    figures = (
+        bits.times,
+        clear,
+        explained * clear,
+        nothing,
+        nothing + np.nan,
+        bits.counts,
+        np.zeros(len(clear), np.int8),
+    )
+    return Look(bits.first, like.by, like.level, *figures, np.zeros((len(clear), 2), np.float32))
 
 
 def look_closely(
-    bits: Bits, aired: Aired, usual: float, chance: float, sound: Sound, pitch: float, *, stretched: bool
+    bits: Bits,
+    aired: Aired,
+    usual: float,
+    chance: float,
+    sound: Sound,
+    pitch: float,
+    *,
+    stretched: bool,
+    edges: tuple[int, int] | None,
 ) -> Look:
-    """Without `stretched`, only the same waveform at the same speed counts."""
+    """Without `stretched`, only the same waveform at the same speed counts.
+
+    With `edges`, the reference's first frame and its end, each word is checked and fades are allowed for.
+    """
     origin, heard = int(bits.times[0] * RATE) - MARGIN, aired.heard(bits.times, FRAME_S)
     samples = aired.samples(origin, int(bits.times.max() * RATE) + MARGIN)
     trust, typical = _trust(bits.agreements, bits.counts, heard, usual)
@@ -175,7 +221,9 @@ def look_closely(
     if judged is None:
         nothing = np.zeros(len(heard), np.float32)
         judged = Comparison("phase", placing.middles, nothing > 0, Agreement(nothing, nothing, 0, 0, nothing, nothing))
-    return _look_of(judged, bits, (judged.middles + origin) / RATE, heard, _powers(samples, judged.middles), chance)
+    return _look_of(
+        judged, bits, (judged.middles + origin) / RATE, heard, _powers(samples, judged.middles), chance, edges
+    )
 
 
 @fast_kernel
@@ -206,14 +254,29 @@ def _powers(samples: np.ndarray, middles: np.ndarray) -> np.ndarray:
 
 
 def _look_of(
-    judged: Comparison, bits: Bits, times: np.ndarray, heard: np.ndarray, power: np.ndarray, chance: float
+    judged: Comparison,
+    bits: Bits,
+    times: np.ndarray,
+    heard: np.ndarray,
+    power: np.ndarray,
+    chance: float,
+    edges: tuple[int, int] | None = None,
 ) -> Look:
     intact, agreement = judged.intact.copy(), judged.agreement
     if judged.by == "phase" and 0 < agreement.level < STEADY_LEVEL:
-        _excuse_breaks(intact, bits.counts, is_worn=agreement.level < WORN_LEVEL)
+        _excuse_breaks(intact, bits.counts, is_noisy=agreement.level < NOISY_LEVEL)
     _trim_runs(intact, agreement.weights, bits.counts, heard, chance)
-    figures = times, intact, agreement.explained * intact, agreement.background, power, bits.counts
-    return Look(bits.first, judged.by, agreement.level, *figures)
+    doubts = np.zeros(len(intact), np.int8)
+    if edges and judged.cells and intact.any() and len(intact) > 2 * WORD_FRAMES:
+        changed, doubts = check_words(judged.cells, intact, LEAST_VARIANCE[judged.by])
+        for direction, reaches_edge in ((1, bits.first <= edges[0]), (-1, bits.first + len(intact) >= edges[1])):
+            if reaches_edge and (count := faded_frames(judged.cells, intact, direction)):
+                intact[::direction][:count], changed[::direction][:count] = heard[::direction][:count], False
+                doubts[::direction][:count] = SURE
+        intact &= ~changed
+    figures = times, intact, agreement.explained * intact, agreement.background, power, bits.counts, doubts
+    missing = missing_foreground(*judged.cells) if judged.cells else np.zeros((len(intact), 2), np.float32)
+    return Look(bits.first, judged.by, agreement.level, *figures, missing)
 
 
 @kernel
@@ -233,13 +296,13 @@ def _trim_runs(intact: np.ndarray, weights: np.ndarray, counts: np.ndarray, hear
             intact[n] = heard[n] and not (is_chance or is_silent)
 
 
-def _excuse_breaks(intact: np.ndarray, counts: np.ndarray, *, is_worn: bool) -> None:
+def _excuse_breaks(intact: np.ndarray, counts: np.ndarray, *, is_noisy: bool) -> None:
     """A room can turn the phase of a held note, and a reference's own noise never airs. Neither is another word."""
     usual = intact @ counts
     for first, end in runs(~intact) if usual[3] else ():
         own = counts[first:end].sum(axis=0)
         is_echo = end - first <= ECHO_FRAMES and (own[::2] >= ECHO_SHARES * own[1::2] * usual[::2] / usual[1::2]).all()
-        is_pause = is_worn and end - first <= PAUSE_FRAMES and own[3] <= PAUSE_SHARE * own[1] * usual[3] / usual[1]
+        is_pause = is_noisy and end - first <= PAUSE_FRAMES and own[3] <= PAUSE_SHARE * own[1] * usual[3] / usual[1]
         intact[first:end] = own[1] > 0 and (is_echo or is_pause)
 
 

@@ -23,7 +23,7 @@ class Matcher:
     ) -> None:
         self._library, self._step_s, self._settings = library, step_s, (step_s, max_shift, sensitivity)
         rules = rules_for(library, *self._settings)
-        self._strictness = float(rules["strictness"][0])
+        self._sensitivity = sensitivity
         self.explainer = Explainer(library, explain)
         self.aired = Aired(HISTORY_S + 4 + step_s)
         self.scanner = Scanner(library, rules, library.method.pitches(max_shift))
@@ -105,7 +105,7 @@ class Matcher:
             self.scanner.postpone(nominee, least_s)
             return Refusal.TOO_BRIEF
         hearing = Hearing(self._library, nominee, self.scanner.trace(nominee), self.aired)
-        if reason := refusal(hearing, least_s, self._strictness):
+        if reason := refusal(hearing, least_s, self._sensitivity):
             return reason
         hearing.look_back()
         if (floor_s := self._arbiter.taken_until(hearing)) is not None:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from monitor.matching.airing import Airing
-from monitor.matching.verdict import Difference, Gaps, Sound, differences, verdict_of
+from monitor.matching.verdict import Difference, Gaps, Sound, differences, doubt_of, verdict_of
 
 
 class Report(NamedTuple):
@@ -40,6 +40,8 @@ def report_of(
     else:
         spans = [_fields_of(each, now_s) for each in found]
         fields |= {"verdict": verdict_of(lead, found, sound), "differences": spans, "within": within}
+        if fields["verdict"] == "complete" and (doubt := doubt_of(lead)):
+            fields["doubt"] = doubt
     return Report(kind, fields, reference.seconds)
 
 

@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 
 from monitor.matching.claim import Claim
 from monitor.matching.hearing import Part
+from monitor.matching.looks import contrast_of
 from monitor.waveform.comparison import FRAME_S
+from monitor.waveform.words import DROWNED, MAYBE_CHANGED
 
 Verdict = Literal["complete", "partial", "altered", "fragment"]
 Kind = Literal["missing", "replaced", "unheard"]
@@ -19,6 +21,17 @@ GAP_BLUR_S = 0.4  # around a gap in listening, a decoder is still recovering and
 FRAGMENT_SHARE, FRAGMENT_S = 0.5, 3.0
 # A reference that was cut from a broadcast may end with the ident that followed it there, which also airs alone.
 ENDING_SHARE, ENDING_S = 0.35, 10.0
+
+# Another advert on the same music can begin just like the reference. In the end much of the foreground is missing,
+# although the background agrees about as well, as it would not on a poor channel.
+BED_MISSING, BED_CONTRAST, BED_SCORE = 0.32, 0.35, 0.55
+# Other music can play a jingle's loop. Then some of the jingle is missing, and most of what airs is something else.
+LOOP_S, LOOP_MISSING, LOOP_EXPLAINED = 5.0, 0.18, 0.45
+
+DOUBTS = {
+    MAYBE_CHANGED: "A word may have been changed at about {} of the reference.",
+    DROWNED: "Other sound hides what aired at about {} of the reference.",
+}
 
 
 class Difference(NamedTuple):
@@ -49,6 +62,10 @@ def differences(claim: Claim, gaps: Gaps, grace_s: float) -> list[Difference]:
 
 
 def verdict_of(claim: Claim, found: list[Difference], sound: Sound) -> Verdict:
+    look = claim.main.main_look
+    is_bed = look.missing_share > BED_MISSING and contrast_of(look.totals) < BED_CONTRAST and claim.score() < BED_SCORE
+    if is_bed:
+        return "fragment"
     if not found:
         return "complete"
     little = claim.coverage < FRAGMENT_SHARE and (claim.seconds < FRAGMENT_S or sound == "shared")
@@ -57,6 +74,17 @@ def verdict_of(claim: Claim, found: list[Difference], sound: Sound) -> Verdict:
         return "fragment"
     inside = (each for each in found if each.kind == "replaced" or not each.at_edge)
     return "altered" if any(each.kind != "unheard" for each in inside) else "partial"
+
+
+def doubt_of(claim: Claim) -> str | None:
+    """Why a person should listen to an airing in which no difference was found, if there is a reason."""
+    look = claim.main.main_look
+    if claim.seconds < LOOP_S and look.missing_share > LOOP_MISSING and claim.explained < LOOP_EXPLAINED:
+        return "Only some of its instruments can be heard, so this may be other music on the same loop."
+    for part in claim.parts:
+        for reason, ref_start, ref_end in claim.hearings[part.serial].doubts(part):
+            return DOUBTS[reason].format(f"{(ref_start + ref_end) / 2:.1f} s")
+    return None
 
 
 def _edge_kind(claim: Claim, part: Part, edge_s: float, due_s: float, gaps: Gaps) -> Kind:

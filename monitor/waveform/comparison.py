@@ -1,13 +1,17 @@
 """Comparing a stretch of a reference with the audio that aired, once fingerprints have placed it roughly."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from monitor.jit import kernel
 from monitor.waveform import magnitude, phase
-from monitor.waveform.agreement import TINY, Agreement
+from monitor.waveform.agreement import Agreement, agreement_of
+from monitor.waveform.cells import TINY, Cells, amplitudes, foreground
 from monitor.waveform.delay import find_delay
+from monitor.waveform.fades import LONGEST_FADE
 from monitor.waveform.paths import best_path, runs
 from monitor.waveform.sound import RATE, Sound
 from monitor.waveform.spectra import FRAME, HOP, spectra
@@ -58,6 +62,7 @@ class Comparison(NamedTuple):
     middles: np.ndarray
     intact: np.ndarray
     agreement: Agreement
+    cells: Cells | None = None
 
 
 def compare(sound: Sound, aired: np.ndarray, placing: Placing, *, stretched: bool = True) -> Comparison | None:
@@ -98,8 +103,8 @@ def _intact(values: np.ndarray, weights: np.ndarray, heard: np.ndarray, least: f
 
 
 def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifted: bool) -> Comparison | None:
-    amplitudes, length = phase.amplitudes(reference), HOP * len(reference)
-    weights, trusted = phase.foreground(amplitudes, placing.heard, placing.trust)
+    sizes, length = amplitudes(reference), HOP * len(reference)
+    weights, trusted = foreground(sizes, placing.heard, placing.trust)
     own = np.arange((HOP - length) / 2, length / 2, HOP)
     for step, middle, searches in _lines(own, placing, shifted):
         for reach, drift, stride in searches:
@@ -110,13 +115,23 @@ def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifte
                 break
         else:
             middles = middle + step * own
-            cells = phase.cells_of(reference, amplitudes, spectra(aired, middles, step))
-            first = intact_frames(phase.by_phase(cells, weights, placing.trust), placing.heard)
-            agreement = phase.by_phase(cells, weights, (first * placing.heard).astype(np.float32))
-            if agreement.level > LEAST_LEVEL:
-                intact = intact_frames(agreement, placing.heard)
-                return Comparison("phase", middles, intact, agreement)
+            raw = phase.raw_cells(reference, sizes, spectra(aired, middles, step))
+            judged = _judge("phase", middles, partial(phase.cells_of, raw, weights), raw.aired, placing)
+            if judged.agreement.level > LEAST_LEVEL:
+                return judged
     return None
+
+
+def _judge(
+    by: Measure, middles: np.ndarray, cells_given: Callable[[np.ndarray], Cells], aired: np.ndarray, placing: Placing
+) -> Comparison:
+    """The channel is learnt twice: from the frames that the fingerprints trust, and then from those found intact."""
+    trust = placing.trust
+    for _ in range(2):
+        agreement = agreement_of(cells := cells_given(trust), aired, trust)
+        intact = intact_frames(agreement, placing.heard)
+        trust = (intact * placing.heard).astype(np.float32)
+    return Comparison(by, middles, intact, agreement, cells)
 
 
 def _lines(own: np.ndarray, placing: Placing, shifted: bool) -> list[tuple[float, float, list[tuple[int, int, int]]]]:
@@ -161,6 +176,8 @@ def _with_slip(whole: Comparison, reference: np.ndarray, aired: np.ndarray, plac
         return None
     whole.middles[part], whole.intact[part] = again.middles, again.intact
     whole.agreement.explained[part], whole.agreement.values[part] = again.agreement.explained, again.agreement.values
+    for own, mended in zip(whole.cells or (), again.cells or (), strict=True):
+        own[part] = mended
     return whole
 
 
@@ -174,14 +191,16 @@ def _by_magnitude(reference: np.ndarray, aired: np.ndarray, placing: Placing) ->
     gains = correlations * (own_sizes / own_sizes.mean())[:, None]
     warps = best_path(gains.astype(float), WARP_COST, np.zeros(len(WARPS)))
     chosen = np.arange(len(warps)), warps
-    measured = correlations[chosen], own_sizes * placing.heard, sizes[chosen]
-    first = intact_frames(magnitude.by_magnitude(*measured, placing.trust), placing.heard)
-    agreement = magnitude.by_magnitude(*measured, (first * placing.heard).astype(np.float32))
-    if agreement.level < LEAST_LEVEL:
-        return None
-    return Comparison(
-        "magnitude",
-        placing.middles + WARPS[warps],
-        intact_frames(agreement, placing.heard, INTACT_MAGNITUDE),
-        agreement,
+    weights = foreground(amplitudes(reference), placing.heard, placing.trust)[0]
+    cells_given = partial(magnitude.cells_of, magnitude.raw_cells(own, others[chosen]), weights)
+    judged = _judge(
+        "magnitude", placing.middles + WARPS[warps], cells_given, amplitudes(warped[len(WARPS) // 2]), placing
     )
+    if judged.agreement.level <= LEAST_LEVEL:
+        return None
+    # Between the fades, whole frames are compared too. They tell two similar words apart better than their cells do.
+    trust, fade = (judged.intact * placing.heard).astype(np.float32), LONGEST_FADE * 3 // 4
+    inside = slice(fade, -fade)
+    by_frame = magnitude.by_frame(correlations[chosen], own_sizes * placing.heard, sizes[chosen], trust)
+    judged.intact[inside] &= intact_frames(by_frame, placing.heard, INTACT_MAGNITUDE)[inside]
+    return judged._replace(agreement=judged.agreement._replace(explained=correlations[chosen]))

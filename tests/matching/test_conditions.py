@@ -1,5 +1,7 @@
 """What happens to audio on its way, and what must never be taken for a reference."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -65,8 +67,8 @@ def test_an_ident_of_under_a_second(known):
 def test_a_song_far_under_talk_is_found_late_and_traced_back(known):
     talk = voice(6, 20) + 0.1 * noise(2, 20)
     started, record = events_in(on_air(talk + 0.15 * cut(SONG, 5, 25)), known)
-    assert started.position > 5
-    assert spans([record]) == [at("song", 3, 23, 1.2)]
+    assert started.position > 6
+    assert spans([record]) == [at("song", 3, 23, 0.1)]
 
 
 def test_an_airing_survives_being_drowned_for_a_while(known):
@@ -91,7 +93,7 @@ def test_other_music_on_the_same_drum_loop_is_no_airing():
         synth.add(drums, 2 * noise(beat % 4, 0.05) * np.linspace(1, 0, round(0.05 * RATE)), beat / 4, RATE)
     audio, known = on_air(tune(10, 30) + drums), library(song=SONG + drums)
     assert airings_in(audio, known) == []
-    assert "agreed, but not the" in near_misses(audio, known, "song")[0].rule
+    assert near_misses(audio, known, "song")[0].rule == "the fingerprints agreed, but not the audio"
 
 
 def test_a_shared_moment_is_no_airing(known):
@@ -99,11 +101,12 @@ def test_a_shared_moment_is_no_airing(known):
 
 
 def test_sensitivity_sets_how_faint_an_airing_is_believed():
-    jingle = tune(20, 3)
-    audio = joined(*(joined(silence(2), gain * jingle) for gain in np.geomspace(1, 0.2, 30))) + noise(2, 150)
-    strict, usual, lenient = (len(airings_in(audio, library(jingle=jingle), sensitivity=each)) for each in (-1, 0, 1))
-    assert 0 < strict <= usual <= lenient
-    assert strict < lenient
+    gains = np.geomspace(0.7, 0.15, 40)
+    jingles = {f"jingle-{n}": tune(20 + n % 4, 3) for n in range(4)}
+    aired = (joined(silence(1), gain * sound) for gain, sound in zip(gains, cycle(jingles.values())))
+    audio, known = joined(*aired) + noise(2, 160), library(**jingles)
+    strict, usual, lenient = (len(airings_in(audio, known, sensitivity=each)) for each in (-1, 0, 1))
+    assert 0 < strict < usual < lenient
 
 
 def near_misses(audio, known, name):
@@ -117,7 +120,7 @@ def near_misses(audio, known, name):
     "sound, name, rule",
     [
         (cut(SONG, 12, 12.7), "song", "too brief"),
-        (spot(3, 10, words=11) + 0.3 * tune(3, 10), "spot", "not the audio"),
+        (spot(3, 10, words=11) + 0.3 * tune(3, 10), "spot", "not the foreground"),
     ],
 )
 def test_a_near_miss_has_its_time_and_its_rule(known, sound, name, rule):

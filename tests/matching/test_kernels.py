@@ -11,6 +11,7 @@ from monitor.matching import vectors
 from monitor.matching.alignment import sweep
 from monitor.waveform import phase
 from monitor.waveform import spectra as stft
+from monitor.waveform.cells import WIDTH, amplitudes
 from monitor.waveform.delay import find_delay
 from monitor.waveform.paths import best_path
 from tests.support.broadcasts import tune
@@ -99,10 +100,10 @@ def test_the_vector_instructions_do_what_loops_would(seed):
 
 def test_cells_hold_the_amplitudes_and_the_coherence_of_their_bins():
     own, aired = (stft.spectra(SOUND, start + stft.HOP * np.arange(20.0), 1.0) for start in (1000, 1003))
-    cells = phase.cells_of(own, phase.amplitudes(own), aired)
+    cells = phase.raw_cells(own, amplitudes(own), aired)
 
     def summed(left, right):
-        return (left * right.conj()).reshape(20, -1, phase.WIDTH).sum(axis=2)
+        return (left * right.conj()).reshape(20, -1, WIDTH).sum(axis=2)
 
     mine, theirs = (np.sqrt(summed(each, each).real) for each in (own, aired))
     assert cells.aired == pytest.approx(theirs, rel=1e-3)
