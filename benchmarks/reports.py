@@ -19,7 +19,6 @@ import tempfile
 import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
 from pathlib import Path
 from timeit import timeit
 from typing import NamedTuple
@@ -36,9 +35,7 @@ from monitor.audio.files import read_mono
 from monitor.discovery.discover import discover
 from monitor.events.event import Event
 from monitor.events.times import epoch, iso
-from monitor.ledger.checkpoint import Checkpoint
-from monitor.ledger.database import open_file
-from monitor.ledger.log import EventLog
+from monitor.ledger.airing import Airing
 
 DAY_S = 86_400
 FIRST_DAY = epoch("2025-01-01T00:00:00Z")
@@ -175,33 +172,20 @@ def made_up_airing(number: int, started_at: float, spot: int | None = None, stre
 
 
 def write_log(path: Path, first_day: list[Event], days: int) -> None:
-    """The monitor's own code logs one day, and SQL copies it to the others. Each stream has an outage a day."""
-    starts = [FIRST_DAY + day * DAY_S for day in range(days)]
-    heard = [Checkpoint(f"station-{number}", at, at + DAY_S - 60) for number in range(STREAMS) for at in starts]
-    with EventLog(path) as log:
-        log.append(first_day, heard)
-    with closing(open_file(path, "mode=rw")) as db:
-        db.execute("PRAGMA synchronous = OFF")
-        db.execute("PRAGMA cache_size = -1000000")
-        for day in range(1, days):
-            db.execute("BEGIN")
-            step = {"seqs": day * len(first_day), "seconds": day * DAY_S, "last": len(first_day)}
-            id, moved = (
-                "printf('%016x', seq + :seqs)",
-                "strftime('%Y-%m-%dT%H:%M:%fZ', started_at + :seconds, 'unixepoch')",
+    """Every day has the airings of the first."""
+    from large_log import write_airings
+
+    usual = [Airing.of(event._fields).replace(meta=event.meta) for event in first_day]
+    each_day = ((day, airing) for day in range(days) for airing in usual)
+    write_airings(
+        path,
+        (
+            airing.replace(
+                id=f"{number:016x}", started_at=airing.at + day * DAY_S, start=airing.at - FIRST_DAY + day * DAY_S
             )
-            db.execute(
-                f"INSERT INTO events SELECT seq + :seqs, type, json_set(json, '$.seq', seq + :seqs, '$.id', {id},"
-                f" '$.started_at', {moved}) FROM events JOIN airings USING (seq) WHERE seq <= :last",
-                step,
-            )
-            db.execute("INSERT INTO seals SELECT seq, seal(seq, type, json) FROM events WHERE seq > :seqs", step)
-            db.execute(
-                "INSERT INTO airings SELECT seq + :seqs, stream, reference, started_at + :seconds, duration, coverage,"
-                f" recording, {id}, verdict, retracted, to_review, corrections FROM airings WHERE seq <= :last",
-                step,
-            )
-            db.commit()
+            for number, (day, airing) in enumerate(each_day)
+        ),
+    )
 
 
 def songs(work: Path) -> None:
