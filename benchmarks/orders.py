@@ -158,7 +158,7 @@ def page(folder: Path) -> None:
                 time.sleep(0.2)
             print(f"the list of orders, just after the console started: {seconds('orders'):.2f} s")
             print(f"the list again: {seconds('orders'):.2f} s")
-            times = [seconds(f"orders/order-{number}.csv") for number in range(0, ORDERS, 13)]
+            times = [seconds(f"orders/order-{number}.csv") for number in range(0, ORDERS, 25)]
             print(f"{len(times)} orders' pages: median {statistics.median(times):.2f} s, at most {max(times):.2f} s")
         finally:
             server.terminate()
