@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.archive import reels
+from monitor.archive import ownership, reels
 from monitor.archive.runs import Run, runs_of
+from monitor.ledger.facts import LIVE
 from monitor.ledger.reader import LogReader
 from monitor.ledger.searched import Searched, Sought
 from monitor.ledger.spans import Span, within, without
@@ -49,16 +50,16 @@ def plan(
     with log.snapshot():
         searched = Searched(log, max(oldest, period[0]), period[1])
         heard = {stream: log.heard(stream, oldest) for stream in held}
+        origins = {run: _recordings_in(run, log) for runs in held.values() for run in runs}
     alike = [list(references.values())] if again else searched.alike(set(references.values()))
     groups: dict[tuple[tuple[Run, tuple[Span, ...]], ...], set[str]] = defaultdict(set)
     for digests in filter(None, alike):
         wanted = []
         for stream, runs in held.items():
-            times = [period] if again else searched.lacking(stream, digests[0], [period])
-            logged = within(times, heard[stream])
             for run in runs:
+                times = [period] if again else searched.lacking(stream, origins[run], digests[0], [period])
                 # Of audio that is still coming in, the log has yet to say what was looked for.
-                spans = run.positions(logged if only_logged or run.is_open else times)
+                spans = run.positions(within(times, heard[stream]) if only_logged or run.is_open else times)
                 if spans := [(start, end) for start, end in spans if end - start > SLIVER_S]:
                     wanted.append((run, tuple(spans)))
         if wanted:
@@ -70,6 +71,13 @@ def plan(
         )
         for wanted, digests in groups.items()
     ]
+
+
+def _recordings_in(run: Run, log: LogReader) -> list[str]:
+    """The ids of those that its audio comes from."""
+    labels = {reels.source_of(str(reel.path))[1] for reel in run.reels}
+    found = (ownership.recording_of(log, run.stream, label) for label in labels - {""})
+    return [each.id for each in found if each] + [LIVE] * ("" in labels)
 
 
 def _pieces(run: Run, spans: Sequence[Span]) -> Iterator[Piece]:

@@ -222,7 +222,7 @@ def _refuse_double(entries: Entries, id: str) -> None:
     if (airing := find_airing(entries.log, id)) and (rival := find_airing(entries.log, airing.conflict or "")):
         raise MonitorError(
             f"the log has {rival.reference} on {rival.stream} at that time already, as airing {rival.id} from"
-            f" {rival.reviewed_by}; retract that one first, or the time would count twice"
+            f" {rival.reviewed_by}; retract that one first or mend the times, or they would count twice"
         )
 
 

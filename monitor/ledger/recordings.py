@@ -217,7 +217,7 @@ def _place_of(log: LogReader, recording: Recording) -> tuple[str, Span]:
 
 
 def _copy(log: LogReader, stream: str, recording: str, other: str, matches: Sequence[Match], span: Span) -> Copy:
-    lists = {match.searched for match in matches if match.recording == other}
+    lists = {match.searched for match in matches if match.recording == other and not match.is_entry}
     found = [match.airing for match in matches if match.recording == recording and not match.is_entry]
     digests = {each.digest for each in found}
     shared = {each for each in digests if any(n == UNKNOWN_LIST or was_searched(log, n, each) for n in lists)}

@@ -22,37 +22,42 @@ class Searched:
         self._by_digest: dict[str, list[int]] = defaultdict(list)
         self._by_name: dict[str, list[int]] = defaultdict(list)
         self._spans: dict[str, dict[int, list[Span]]] = defaultdict(lambda: defaultdict(list))
+        self._by_recording: dict[tuple[str, str], list[tuple[int, Span]]] = defaultdict(list)
         with log.snapshot():
             for number, digest, name in log.query("SELECT number, digest, name FROM sought"):
                 self._by_digest[digest].append(number)
                 self._by_name[name].append(number)
-            sql = f"""SELECT list, started_at, ended_at FROM searched
+            sql = f"""SELECT list, recording, started_at, ended_at FROM searched
                 WHERE stream = ? AND ended_at > ? AND started_at < ? AND {NOT_WITHDRAWN}"""
             for stream in log.streams():
-                for number, start, end in log.query(sql, (stream, since, until)):
+                for number, recording, start, end in log.query(sql, (stream, since, until)):
                     self._spans[stream][number].append((start, end))
+                    self._by_recording[stream, recording].append((number, (start, end)))
             used = {number for lists in self._spans.values() for number in lists} - {UNKNOWN_LIST}
             self._members = {number: _members(log, number) for number in used}
 
-    def spans(
-        self, stream: str, *, name: str | None = None, digest: str | None = None, sure: bool = False
-    ) -> list[Span]:
+    def spans(self, stream: str, *, name: str | None = None, digest: str | None = None) -> list[Span]:
         """When a reference with this name, or with this content, was looked for: in order, and apart.
 
-        In time logged in format 1 every reference counts as looked for, unless `sure`.
+        In time logged in format 1 every reference counts as looked for.
         """
         numbers = {*self._by_name.get(storable(name or ""), ()), *self._by_digest.get(digest or "", ())}
         mask = sum(1 << number for number in numbers)
         return merged(
             span
             for number, spans in self._spans.get(storable(stream), {}).items()
-            if (not sure if number == UNKNOWN_LIST else self._members[number] & mask)
+            if number == UNKNOWN_LIST or self._members[number] & mask
             for span in spans
         )
 
-    def lacking(self, stream: str, digest: str, spans: Iterable[Span]) -> list[Span]:
-        """The parts of these stretches in which this content is not known to have been looked for."""
-        return without(spans, self.spans(stream, digest=digest, sure=True))
+    def lacking(self, stream: str, recordings: Iterable[str], digest: str, spans: Iterable[Span]) -> list[Span]:
+        """The parts of these stretches in which this content is not known to have been looked for in these recordings.
+
+        A search of another copy of the same time does not count: that copy may be poorer, or be withdrawn.
+        """
+        mask = sum(1 << number for number in self._by_digest.get(digest, ()))
+        done = (each for recording in recordings for each in self._by_recording.get((storable(stream), recording), ()))
+        return without(spans, (span for number, span in done if self._members.get(number, 0) & mask))
 
     def alike(self, digests: Iterable[str]) -> list[list[str]]:
         """These contents in groups, each of which was always looked for together."""

@@ -133,6 +133,8 @@ class History:
             self.libraries.append(_changed(self.libraries[-1], change))
         steps = [step for number in range(chance.randint(1, 3)) for step in self._passes(number)]
         is_one_clock = all(each.copy.late_s <= 2 for each in steps)  # or nobody could know which time to type
+        if not is_one_clock:  # two clocks can be compared only by airings that both copies have
+            steps = [each._replace(library=0, copy=each.copy._replace(misses=frozenset())) for each in steps]
         steps += self._entries() * is_one_clock + self._mistakes()
         chance.shuffle(steps)
         cut = chance.randint(1, len(steps))
@@ -378,11 +380,7 @@ def _billed_twice(firm):
     slack_s = 3.5 + max(
         [0, *late, *(seconds for (seconds,) in firm.log.query("SELECT seconds FROM offsets WHERE seconds"))]
     )
-    billed = [
-        each
-        for each in firm.records()
-        if not (each.retracted or each.conflict or each.disputed or each.verdict == "fragment")
-    ]
+    billed = [each for each in firm.records() if not (each.retracted or each.conflict or each.verdict == "fragment")]
     for one, other in itertools.combinations(billed, 2):
         if one.stream == other.stream and min(one.at + one.duration, other.at + other.duration) - other.at > slack_s:
             yield f"4: {one.reference} and {other.reference} are both billed at {other.at - MONDAY:g}"

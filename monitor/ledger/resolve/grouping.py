@@ -121,6 +121,10 @@ def overlap(one: Match, other: Match, context: Context) -> bool:
 
 
 def _bear_on_each_other(one: Match, other: Match, context: Context) -> bool:
+    if (one.slack or other.slack) and (one.is_entry or other.is_entry):  # its record may move to the detector's time
+        return context.shared(one, other) > -max(*one.slack or (), *other.slack or ()) or could_be_one(
+            one, other, context
+        )
     return overlap(one, other, context) or could_be_one(one, other, context)
 
 

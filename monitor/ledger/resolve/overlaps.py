@@ -6,6 +6,8 @@ Two of them either both aired, or one displaces the other, or they are in confli
 from collections.abc import Sequence
 from itertools import combinations
 
+from msgspec.structs import replace
+
 from monitor.ledger.facts import BY_HAND, LIVE, Match
 from monitor.ledger.resolve.context import Context
 from monitor.ledger.resolve.grouping import overlap, same_reference
@@ -42,7 +44,7 @@ def _clash(one: Record, other: Record, context: Context) -> bool:
     """A pass that found both at the same time has said that both aired, as with a jingle over a song."""
     pairs = [(a, b) for a in one.matches for b in other.matches]
     if _is_typed(one) or _is_typed(other):  # a person goes by the time that the record shows, whichever clock gave it
-        claims = [(_entry_of(one) or one.account, _entry_of(other) or other.account)]
+        claims = [(_as_shown(one), _as_shown(other))]
     else:
         claims = [(a, b) for a, b in pairs if not (a.is_entry or b.is_entry)]
     if not (shared := [context.shared(a, b) for a, b in claims if overlap(a, b, context)]):
@@ -52,9 +54,8 @@ def _clash(one: Record, other: Record, context: Context) -> bool:
     return all(context.shared(a, b) < max(shared) - EDGES_S for a, b in pairs if a.pass_id == b.pass_id != BY_HAND)
 
 
-def _entry_of(record: Record) -> Match | None:
-    """What a person typed, if the record shows that and not the detector's account."""
-    return next((each for each in record.matches if each.is_entry and not record.seen.score), None)
+def _as_shown(record: Record) -> Match:
+    return replace(record.account, airing=record.seen) if _is_typed(record) else record.account
 
 
 def _may_lie_within(short: Record, long: Record, context: Context) -> bool:
@@ -121,8 +122,8 @@ def _knew(record: Record, other: Record, context: Context) -> bool:
 
 
 def _is_typed(record: Record) -> bool:
-    """Whether a person entered it, and the detector heard no more than a fragment of it."""
-    return record.airing.added and all(each.is_entry or each.airing.verdict == "fragment" for each in record.matches)
+    """Whether it shows what a person entered, because the detector heard nothing there or something else."""
+    return record.airing.added and not record.seen.score
 
 
 def _same_audio(one: Record, other: Record) -> bool:
