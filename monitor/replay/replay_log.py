@@ -19,7 +19,7 @@ from monitor.ledger.entries import Entries, Pass, Reported
 from monitor.ledger.facts import Recording
 from monitor.ledger.journal import Journal
 from monitor.ledger.log import EventLog
-from monitor.ledger.spans import Span
+from monitor.ledger.spans import Span, merged, without
 from monitor.library.library import Library
 from monitor.replay.jobs import STDIN, Job
 from monitor.replay.placing import BY, Placer
@@ -38,6 +38,13 @@ class _Begun(NamedTuple):
     def recording_at(self, moment: float | None) -> Recording:
         starts = [each.started_at or 0 for each in self.recordings]
         return self.recordings[max(0, bisect_right(starts, moment or 0) - 1)]
+
+    def reaches_further(self, silence: Event) -> bool:
+        """Whether dead air runs on into a file that had not been heard, so that the log has at most a part of it."""
+        if not silence.started_at:
+            return False
+        unheard = without([(epoch(silence.started_at), epoch(silence.ended_at))], merged(self.heard_before))
+        return sum(end - start for start, end in unheard) > 1
 
 
 class ReplayLog:
@@ -105,14 +112,15 @@ class ReplayLog:
 
     def _reported(self, entries: Entries, events: Sequence[Event], begun: _Begun) -> Iterator[Reported]:
         searched = entries.list_number(self._sought)
+        longer = {event.start for event in events if event.type == "silence.ended" and begun.reaches_further(event)}
         for event in events:
             if not event.started_at and (since := begun.recordings[0].started_at) is not None:
                 event = event.replace(started_at=iso(since + event.start))  # an earlier replay gave the file a date
             moment = epoch(event.started_at) if event.started_at else event.start
-            is_airing = event.type.startswith("airing.")
+            is_news = event.type.startswith("airing.") or (event.type.startswith("silence.") and event.start in longer)
             if event.type == "stream.gap":
                 moment = epoch(event.ended_at)
-            if is_airing or not any(start <= moment + 0.001 < end for start, end in begun.heard_before):
+            if is_news or not any(start <= moment + 0.001 < end for start, end in begun.heard_before):
                 yield Reported(event, Pass(begun.pass_id, BY, begun.recording_at(moment + 0.001).id, searched))
 
     def _checkpoints(self, findings: Findings, begun: _Begun) -> Iterator[Checkpoint]:

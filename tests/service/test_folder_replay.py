@@ -8,6 +8,7 @@ import pytest
 from monitor.audio import synth
 from monitor.cli.app import run
 from monitor.config.settings import load_config
+from monitor.ledger.reader import LogReader
 from monitor.service.folder_replay import replay
 from monitor.service.watched_folder import WatchedFolder
 from tests.support.live import RATE, Site, broadcast
@@ -69,6 +70,21 @@ def test_files_are_one_stream_in_whatever_order_they_come(logger, order):
     for start_s in order:
         logger.upload(start_s)
     assert (logger.airings(), [row["duration"] for row in logger.rows("recordings")]) == (WHOLE, [20] * 3)
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "order"), [(13, 27, (0, 20, 40)), (5, 55, (0, 40, 20)), (22, 35, (0, 20, 40))]
+)
+def test_dead_air_is_whole_wherever_the_files_cut_it(logger, since, until, order):
+    audio = broadcast(60)
+    audio[since * RATE : until * RATE] = 0
+    for start_s in order:
+        logger.upload(start_s, audio=audio)
+    with LogReader(load_config().log) as log:
+        [(start, end)] = log.dead_air("logger")
+        told = [event.type for event in log.events_after(0, 99)].count("silence.started")
+    assert (start % 60, end % 60) == pytest.approx((since, until), abs=1)
+    assert told == 1 or until - since > 20  # each part of a long one is told when its file comes
 
 
 def test_a_file_that_changes_counts_as_it_is_now_unless_it_has_lost_its_end(logger):
