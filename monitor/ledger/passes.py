@@ -58,6 +58,9 @@ def enter_live(entries: Entries, events: Sequence[Event], checkpoints: Collectio
     for checkpoint in checkpoints:
         entries.save(checkpoint)
     _compare_clocks(entries)
+    ends = {each.stream: each.heard_until for each in checkpoints if each.heard_until and each.recording is None}
+    for stream in recordings.streams_replayed_past(entries.log, ends):
+        recordings.compare_clocks(entries, stream, LIVE, (ends[stream], ends[stream]))
 
 
 def _compare_clocks(entries: Entries) -> None:

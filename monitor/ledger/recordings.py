@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from monitor.ledger.schema import NOT_WITHDRAWN, UNKNOWN_LIST
 from monitor.ledger.searched import was_searched
 from monitor.ledger.spans import Span, merged
 from monitor.ledger.windows import matches_in
+from monitor.text import storable
 
 CONTENT_DIGITS = 16
 PIPED = "0" * CONTENT_DIGITS
@@ -177,6 +178,16 @@ def compare_clocks(entries: Entries, stream: str, recording: str, span: Span) ->
             entries.add_fact(ClockOffset(first, second, seconds))
             for each in spans:
                 entries.reconsider(stream, each)
+
+
+def streams_replayed_past(log: LogReader, moments: Mapping[str, float]) -> list[str]:
+    """The streams of which a recording reaches to about that moment, or beyond. For a live stream that is rare."""
+    sql = """SELECT key FROM json_each(?) WHERE EXISTS (
+        SELECT 1 FROM heard INDEXED BY heard_by_end WHERE stream = key AND ended_at > value - ? AND recording != ''
+    )"""
+    named = {storable(stream): stream for stream in moments}
+    listed = json.dumps({name: moments[stream] for name, stream in named.items()})
+    return [named[name] for (name,) in log.query(sql, (listed, MOST_OFFSET_S))] if moments else []
 
 
 def offsets_of(log: LogReader, recording: str) -> dict[str, float]:

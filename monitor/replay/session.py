@@ -69,10 +69,14 @@ class Session:
         if self._log and self._log.corrected:
             logger.info("corrected %s in the log", counted(self._log.corrected, "airing"))
 
-    def unfinished(self, jobs: Sequence[Job]) -> list[Job]:
-        """The jobs that the log does not have as done."""
+    def plan(self, jobs: Sequence[Job]) -> None:
+        """Say that these files belong at these times, so that none is taken for an equal file that has moved."""
         if self._log:
             self._log.placer.plan(jobs)
+
+    def unfinished(self, jobs: Sequence[Job]) -> list[Job]:
+        """The jobs that the log does not have as done."""
+        self.plan(jobs)
         left = [job for job in jobs if not (self._log and self._log.has_finished(job))]
         if done := sum(len(job.parts) for job in jobs) - sum(len(job.parts) for job in left):
             logger.info("skipped %s that the log has already", counted(done, "recording"))
@@ -83,8 +87,7 @@ class Session:
     ) -> Iterator[Findings]:
         """Do the jobs. Yields findings once they are entered, with the airings that the log had already."""
         self._streams.update(job.stream for job in jobs)
-        if self._log:
-            self._log.placer.plan(jobs)
+        self.plan(jobs)
         if self._settings.realtime:
             hearing = self._paced(jobs)
         elif len(jobs) > 1 or (jobs and spread):

@@ -96,7 +96,7 @@ def _hear(config: Config, stream: StreamSettings, files: list[DatedFile], on_blo
         copies = [copy for each in files for copy in copies_of(log, each.digest[:CONTENT_DIGITS])]
         own = {os.path.realpath(each.path) for each in files}
         twins = [each for each in copies if each.path not in own and os.path.exists(each.path)]
-        session.unfinished([Job(each.stream, (Part(Path(each.path), each.started_at),)) for each in twins])
+        session.plan([Job(each.stream, (Part(Path(each.path), each.started_at),)) for each in twins])
         on_block()  # opening a file can hang too
         findings = list(session.run(jobs, lambda done, total: on_block()))
     if errors := [error for each in findings for error in each.errors]:

@@ -75,8 +75,9 @@ def clock_offset(first: Copy, second: Copy) -> float | None:
 def _plays(copy: Copy) -> list[_Play]:
     plays: list[_Play] = []
     last: dict[str, float] = {}
-    whole = (each for each in copy.airings if each.verdict != "fragment")
-    for play in sorted(_Play(e.at - e.ref_start / e.tempo, e.digest or "", (e.at, e.at + e.duration)) for e in whole):
+    # A fragment may be a logo that many spots share, unless it is short only because the copy began or ended there.
+    sure = (e for e in copy.airings if e.verdict != "fragment" or any(d["kind"] == "unheard" for d in e.differences))
+    for play in sorted(_Play(e.at - e.ref_start / e.tempo, e.digest or "", (e.at, e.at + e.duration)) for e in sure):
         if play.origin > last.get(play.digest, float("-inf")) + AGREEMENT_S / 2:
             plays.append(play)
             last[play.digest] = play.origin

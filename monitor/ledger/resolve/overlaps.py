@@ -46,12 +46,18 @@ def _clash(one: Record, other: Record, context: Context) -> bool:
     if _is_typed(one) or _is_typed(other):  # a person goes by the time that the record shows, whichever clock gave it
         claims = [(_as_shown(one), _as_shown(other))]
     else:
-        claims = [(a, b) for a, b in pairs if not (a.is_entry or b.is_entry)]
+        claims = [(a, b) for a in _telling(one) for b in _telling(other)]
     if not (shared := [context.shared(a, b) for a, b in claims if overlap(a, b, context)]):
         return False
     if same_reference(one.seen, other.seen) and (one.airing.retracted or other.airing.retracted):
         return False  # a double that has been dealt with
     return all(context.shared(a, b) < max(shared) - EDGES_S for a, b in pairs if a.pass_id == b.pass_id != BY_HAND)
+
+
+def _telling(record: Record) -> list[Match]:
+    """The matches that say when it was on air. A fragment does not speak for an airing of which more was heard."""
+    heard = [each for each in record.matches if not each.is_entry]
+    return [each for each in heard if each.airing.verdict != "fragment"] or heard
 
 
 def _as_shown(record: Record) -> Match:
@@ -82,6 +88,8 @@ def _better(one: Record, other: Record, context: Context) -> Record | None:
             return first
     if _is_typed(one) or _is_typed(other):  # nobody has compared what was typed with what was heard
         return None
+    if {each.pass_id for each in _telling(one)} & {each.pass_id for each in _telling(other)}:
+        return None  # both aired, and the copies disagree on when
     for first in one, other:
         if first.is_decided and not first.airing.retracted:
             return first
