@@ -16,12 +16,14 @@ from tests.support.receivers import webhook
 from tests.support.workers import is_alive, signal_worker, workers_of
 
 FOLDER = '[[streams]]\nsource = "folder:logger"\nname_time = "%Y%m%d-%H%M%S"\nsettle = 0\n'
+BROWSER = httpx.Client(trust_env=False, timeout=2)
 JOBS = "listening", "console", "folders", "orders", "backups"
 
 
 def answers(address):
+    time.sleep(0.2)  # this is polled, and each request costs both sides some work
     with suppress(httpx.TransportError):
-        return httpx.get(f"http://{address}/api/v1/status", trust_env=False, timeout=2).json()["status"]
+        return BROWSER.get(f"http://{address}/api/v1/status").json()["status"]
 
 
 def test_an_empty_folder_is_set_up_and_follows_its_config(tmp_path):
