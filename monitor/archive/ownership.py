@@ -5,9 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from monitor.ledger import recordings
-from monitor.ledger.facts import Recording
+from monitor.ledger.airing import Airing
+from monitor.ledger.airings import find_airing
+from monitor.ledger.facts import LIVE, Recording
+from monitor.ledger.history import record_of
 from monitor.ledger.reader import LogReader
+from monitor.ledger.versions import versions_of
 
+_SAME_CLOCK_S = 1.0
 OWNER_FILE = ".log"  # holds the path of the log, relative to the archive
 
 
@@ -39,6 +44,17 @@ def _is_same(one: Path, other: Path) -> bool:
 def label(content: str, started_at: float) -> str:
     """The end of the name of each archive file that comes from this recording."""
     return f"{content[: recordings.CONTENT_DIGITS]}{round(started_at * 1000) % 2**44:011x}"
+
+
+def labels_of(log: LogReader, airing: Airing) -> set[str]:
+    """Of the audio in which an airing was heard at its time. Another copy of that time may hold something else."""
+    with log.snapshot():
+        if not (stored := find_airing(log, airing.id)):
+            return set()
+        heard = [each for each in record_of(log, versions_of(log), stored).matches if not each.is_entry]
+        ids = {each.recording for each in heard if abs(each.airing.origin - airing.origin) < _SAME_CLOCK_S}
+        files = recordings.with_ids(log, ids - {LIVE})
+    return {_label_of(each) or "" for each in files} | ({""} if LIVE in ids else set())
 
 
 def parts_of(text: str) -> tuple[str, float]:

@@ -5,7 +5,7 @@ All of it only reads, works while other processes write, and loads no compiled k
 
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
@@ -42,8 +42,10 @@ class NotArchived(MonitorError):
 
 
 class ArchiveReader:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    """Where several copies of a time are held, it reads those with one of the `labels` (see `ownership.labels_of`)."""
+
+    def __init__(self, folder: Path, labels: Collection[str] = ()) -> None:
+        self.folder, self._labels = folder, labels
 
     def streams(self) -> list[str]:
         return reels.streams_in(self.folder)
@@ -55,13 +57,13 @@ class ArchiveReader:
 
     def stretches(self, stream: str, since: float = -math.inf, until: float = math.inf) -> list[Span]:
         """The parts of a period that are held, in order."""
-        held = spans_of(reels.reels_of(self.folder, stream, since, until))
+        held = spans_of(self._reels(stream, since, until))
         return [(max(start, since), min(end, until)) for start, end in held]
 
     def audio(self, stream: str, since: float, until: float) -> Iterator[tuple[int, np.ndarray]]:
         """Blocks of int16 at `RATE`, each with its distance from `since` in samples. They never overlap."""
         total, reached, previous = round((until - since) * RATE), 0, None
-        for reel in reels.reels_of(self.folder, stream, since, until):
+        for reel in self._reels(stream, since, until):
             at = round((reel.started_at - since) * RATE)
             if previous and reel.follows(previous) and abs(at - reached) <= FOLLOWING_S * RATE:
                 at = reached
@@ -69,6 +71,11 @@ class ArchiveReader:
             for first, samples in reel.audio(done, total - at) if done < min(reel.samples, total - at) else ():
                 yield at + first, samples
                 reached, previous = at + first + len(samples), reel
+
+    def _reels(self, stream: str, since: float, until: float) -> list[Reel]:
+        held = reels.reels_of(self.folder, stream, since, until)
+        runs = {reel.run for reel in held if reels.source_of(str(reel.path))[1] in self._labels}
+        return [reel for reel in held if reel.run in runs or not runs]
 
     def write(self, stream: str, since: float, until: float, file: BinaryIO, format: str) -> list[Span]:
         """Write a period to a seekable file in one of `FORMATS`. Returns the parts that are not held, and so silent."""

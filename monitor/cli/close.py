@@ -87,7 +87,8 @@ def _close(args: argparse.Namespace, context: "Context", period: "Span") -> "Sta
     draft, statement = draft_statement(checked_book(context), context, period), None
     for obstacle in draft.obstacles:
         if obstacle.weight == "warns" or args.dry_run or (args.anyway and obstacle.weight == "blocks"):
-            logger.warning("%s", obstacle.text)
+            refusal = {"blocks": "; closing needs --anyway", "forbids": "; closing will be refused"}
+            logger.warning("%s%s", obstacle.text, refusal.get(obstacle.weight, "") if args.dry_run else "")
     if not args.dry_run:
         _check_output(args.output)
         try:
@@ -113,6 +114,8 @@ def _check_output(folder: Path) -> None:
     """Before the period is closed, since that cannot be undone."""
     from tempfile import TemporaryFile
 
+    if (folder / "statement.csv").exists():
+        raise UsageError(f"--output: {folder} holds another statement, which would be overwritten; name a new folder")
     make_folder(folder)
     TemporaryFile(dir=folder).close()
 

@@ -3,6 +3,7 @@
 `monitor report --json` shows each airing's id. This works while `monitor listen` runs."""
 
 import argparse
+import re
 from typing import TYPE_CHECKING
 
 from monitor.cli.display import line_printer
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
             how = {"retract": args.retract, "confirm": args.confirm, "verdict": args.verdict, "reference": reference}
             events = [correct(log, args.id, reason=args.reason, by=by, **how)]
     show = line_printer(config, args.json)
-    for event in events if args.json else events[-1:]:
+    for event in (each for each in events if args.json or each.type != "airing.started"):
         show(event)
     if any(event.get("changes", {}).get("conflict") for event in events):
         logger.warning("another airing was heard at that time. It waits in Review, and is not billed meanwhile")
@@ -76,11 +77,13 @@ def _add(log: "EventLog", args: argparse.Namespace, config: Config, reference: "
     from monitor.ledger.corrections import add_airing
     from monitor.tables.typed_times import load_zone, parse_time
 
+    if re.fullmatch(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\s*", args.time):
+        raise UsageError(f"--time: {args.time!r} has no time of day")
     try:
         started_at = parse_time(args.time, load_zone(config.timezone)).timestamp()
     except ValueError as error:
         raise UsageError(f"--time: {error}") from None
-    how = {"verdict": args.verdict or "complete", "seconds": args.seconds, "is_exact": args.exact}
+    how = {"verdict": args.verdict, "seconds": args.seconds, "is_exact": args.exact}
     return add_airing(log, args.stream, reference, started_at, reason=args.reason, by=by, **how)
 
 

@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--year", type=int, help="that of a media plan's first column, if its headings give none")
     add("--skip-sheet", action="append", default=[], metavar="NAME", help="leave this sheet out; repeatable")
     add("--skip-hidden-rows", action="store_true", help="leave hidden rows out")
+    add("--replaces", type=Path, metavar="NAME", help="the file revises this order in the folder of orders")
     add("--accept", action="store_true", help="put the file into the folder of orders, and keep the choices with it")
 
 
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     from monitor.library.catalogue import is_named_like_a_catalogue
     from monitor.orders.book import Book
     from monitor.orders.context import Context
-    from monitor.orders.folder import order_files
+    from monitor.orders.folder import as_revision_of, order_files
     from monitor.orders.preview import order_preview
     from monitor.reports.report import known_references
 
@@ -83,17 +84,34 @@ def run(args: argparse.Namespace) -> int:
         catalogues = [path for path in paths if is_named_like_a_catalogue(path.name)]
         if catalogues and args.accept:
             raise UsageError(f"--accept is for orders; put {catalogues[0].name} among the references, or upload it")
-        book = Book([_read(path, context, given) for path in paths if path not in catalogues])
-        previews = [order_preview(file, book.findings(file), context.clock) for file in book.files]
+        earlier = args.replaces and config.web.orders / args.replaces.name
+        if earlier and (len(paths) > 1 or not earlier.is_file()):
+            raise UsageError(f"--replaces takes one file, and the name of an order in {config.web.orders}")
+        given = as_revision_of(earlier, given) if earlier else given
+        files = [_read(path, context, given) for path in paths if path not in catalogues]
+        book = Book([*_other_orders(context, [*paths, *filter(None, [earlier])]), *files])
+        previews = [order_preview(file, book.findings(file), context.clock) for file in files]
         previews += [_catalogue_preview(path, context, given) for path in catalogues]
         for preview in previews:
             for line in [json.dumps(preview, default=float)] if args.json else _in_words(preview):
                 print_line(line)
         if any(preview["mistakes"] for preview in previews):
             return 1
-        for file in book.files if args.accept else ():
-            _accept(file, context)
+        for file in files if args.accept else ():
+            _accept(file, context, earlier)
     return 0
+
+
+def _other_orders(context: "Context", paths: Sequence[Path]) -> "list[OrderFile]":
+    """Those in the folder of orders, so that a file which repeats one of them gets a doubt."""
+    from monitor.orders.folder import order_files, read_as_chosen
+
+    folder, names = context.config.web.orders, {path.name for path in paths}
+    return (
+        [read_as_chosen(path, context) for path in order_files(folder) if path.name not in names]
+        if folder.is_dir()
+        else []
+    )
 
 
 def _choices(args: argparse.Namespace) -> Choices:
@@ -121,7 +139,7 @@ def _catalogue_preview(path: Path, context: "Context", given: Choices) -> dict[s
     return catalogue_preview(path.name, read_catalogue(path, context.known.present, given), context.known.catalogue)
 
 
-def _accept(file: "OrderFile", context: "Context") -> None:
+def _accept(file: "OrderFile", context: "Context", earlier: Path | None) -> None:
     from dataclasses import replace
 
     from monitor.orders.folder import accept
@@ -129,7 +147,7 @@ def _accept(file: "OrderFile", context: "Context") -> None:
     make_folder(folder := context.config.web.orders)
     with TemporaryDirectory(prefix=".upload-", dir=folder) as drafts:
         draft = Path(shutil.copyfile(file.path, Path(drafts, file.path.name)))
-        accept(draft, replace(file, path=folder / file.path.name), context)
+        accept(draft, replace(file, path=folder / file.path.name), context, earlier)
     logger.info("accepted as %s", folder / file.path.name)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -125,7 +126,28 @@ def _jobs(args: argparse.Namespace, config: Config) -> list[Job]:
         check_address(args.cluster)
     if args.stream and args.name_time and len(args.files) > 1 and not (args.join or args.log):
         logger.warning("without --join or --log, a spot that runs from one file into the next shows as two airings")
-    return plan(args.files, _start_times(args, config), args.stream, args.join)
+    return plan(args.files, _start_times(args, config), _stream_name(args, config), args.join)
+
+
+def _stream_name(args: argparse.Namespace, config: Config) -> str | None:
+    """Orders and filters ignore case, so a second spelling of a station would split its airings between two."""
+    if not (args.stream and args.log):
+        return args.stream
+    from monitor.ledger.database import format_of
+    from monitor.ledger.reader import LogReader
+    from monitor.ledger.schema import FORMAT
+    from monitor.tables.names import fold
+
+    known = [each.name for each in config.streams if each.name]
+    with suppress(MonitorError):  # the replay itself says what is wrong with the log
+        if format_of(config.log) == FORMAT:  # an older one would have to be copied
+            with LogReader(config.log) as log:
+                known += log.streams()
+    alike = [name for name in known if fold(name) == fold(args.stream)]
+    if not alike or args.stream in alike:
+        return args.stream
+    logger.info("taking --stream %s for the stream %s", args.stream, alike[0])
+    return alike[0]
 
 
 def _start_times(args: argparse.Namespace, config: Config) -> Callable[[Path], float | None]:

@@ -46,6 +46,15 @@ def _what(event: Event) -> str:
             new = ", ".join(f"{name} {value}" for name, value in event.changes.items() if name in CORRECTIONS_SHOWN)
             acts = [act for act in ("retracted", "added", "confirmed") if event.changes.get(act)]
             what = acts[0] if acts and not new else f"corrected{new and ' to '}{new}"
+            if event.get("undo") or event.changes.get("retracted") is False:
+                state = (
+                    "is retracted"
+                    if event.changes.get("retracted")
+                    else "counts again"
+                    if "retracted" in event.changes
+                    else "is as before"
+                )
+                what = f"{state}{new and ', with '}{new}"
             return f"airing {event.id} {what}: {event.reason}"
         case "clock.stepped":
             direction = "forward" if event.seconds > 0 else "back"

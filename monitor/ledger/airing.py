@@ -129,6 +129,11 @@ class Airing(Struct, frozen=True, omit_defaults=True, gc=False):
         return self.start if self.started_at is None else self.started_at
 
     @property
+    def origin(self) -> float:
+        """When the beginning of its reference aired, or would have."""
+        return self.at - self.ref_start / self.tempo
+
+    @property
     def standing(self) -> str:
         """The verdict, or for an airing without one, what its coverage suggests."""
         return self.verdict or ("complete" if self.coverage >= WHOLE_COVERAGE else "partial")

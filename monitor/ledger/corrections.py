@@ -12,7 +12,7 @@ from monitor.ledger.airing import VERDICTS, Airing
 from monitor.ledger.airings import find_airing, times_of_versions
 from monitor.ledger.announcements import events_of
 from monitor.ledger.entries import Entries
-from monitor.ledger.facts import BY_HAND, Cut, Decision, Match, Withdrawal
+from monitor.ledger.facts import BY_HAND, Cut, Decision, Match, Transfer, Withdrawal
 from monitor.ledger.history import record_of
 from monitor.ledger.identities import new_id
 from monitor.ledger.log import EventLog
@@ -20,9 +20,11 @@ from monitor.ledger.refresh import Cause, refresh
 from monitor.ledger.resolve.grouping import extent
 from monitor.ledger.resolve.record import Record
 from monitor.ledger.versions import ONE_CHANGE_S
-from monitor.text import suggestion
+from monitor.ledger.windows import window
+from monitor.text import logger, suggestion
 
 MAX_REASON = 2_000  # characters
+SHORT_BY_S = 0.5  # an entry that lacks more of its reference is partial, unless its verdict is given
 
 
 class UnknownAiring(UsageError):
@@ -113,7 +115,7 @@ def add_airing(
     *,
     reason: str,
     by: str,
-    verdict: str = "complete",
+    verdict: str | None = None,
     seconds: float | None = None,
     is_exact: bool = False,
 ) -> list[Event]:
@@ -130,8 +132,14 @@ def add_airing(
     if not 0 < length_s < 86_400:
         raise UsageError(f"an airing cannot last {length_s:g} s")
     heard_s, coverage = min(length_s, round(reference.seconds, 3)), round(min(1.0, length_s / reference.seconds), 3)
+    is_short = reference.seconds - length_s > SHORT_BY_S
+    verdict = verdict or ("partial" if is_short else "complete")
     what = new_id(), stream, reference.name, reference.digest
     airing = Airing(*what, round(started_at, 3), length_s, coverage, 0.0, verdict, 0.0, heard_s, late=True, added=True)
+    if is_short and verdict != "complete":
+        airing = airing.replace(
+            differences=({"kind": "missing", "ref_start": heard_s, "ref_end": round(reference.seconds, 3)},)
+        )
     with log.writing() as entries:
         entries.note_version(reference.name, reference.digest, reference.meta)
         id, before = enter_by_hand(entries, airing, reason.strip(), by, is_exact)
@@ -141,6 +149,8 @@ def add_airing(
                 " count twice. If it aired twice, enter the other airing with its exact time"
             )
         _refuse_double(entries, id)
+    if before and before.verdict != "fragment" and not before.retracted:
+        logger.warning("the log had this airing as %s; the entry overrules that until it is undone", before.standing)
     return sorted(entries.events, key=lambda event: (event.type == "airing.corrected", event.id == id))
 
 
@@ -174,9 +184,20 @@ def withdraw_recording(log: EventLog, id: str, *, reason: str, by: str) -> tuple
     _check(reason, by, None)
     with log.writing() as entries:
         recording = recordings.standing(log, id)
+        _transfer_decisions(entries, recording)
         recordings.withdraw(entries, recording, by, reason.strip())
         refresh(entries, Cause(by, f"a replay was withdrawn: {reason.strip()}"))
     return recording, entries.events
+
+
+def _transfer_decisions(entries: Entries, recording: facts.Recording) -> None:
+    """An airing that another copy has too keeps its decisions, if that copy says what the person was looking at."""
+    for record in window(entries.log, entries.versions, *recordings.place_of(entries.log, recording)).records():
+        for decision in record.decisions:
+            others = [each for each in record.matches if each.recording != recording.id]
+            agreeing = {each.number for each in others if each.airing.verdict == decision.seen.verdict}
+            if not decision.automatic and (numbers := sorted(agreeing - set(decision.matches))):
+                entries.add_fact(Transfer(decision.number, tuple(numbers)))
 
 
 def _check(reason: str, by: str, verdict: str | None) -> None:

@@ -58,6 +58,8 @@ class Entries:
         self.new_matches: list[Match] = []
         self.changed: dict[str, list[Span]] = defaultdict(list)
         """For each timeline, the times whose records may have to change. `refresh` empties these three."""
+        self.affected: list[Span] = []
+        """After `refresh`: the times in which records have changed."""
         self.records: dict[str, Airing] = {}
         """After `refresh`: for the id that each new match came with, the record that it is part of."""
         self._run = log.query

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from msgspec import DecodeError
 
 from monitor.ledger import facts
-from monitor.ledger.facts import ClockOffset, Cut, Decision, Fact, Link, Match, Recording, Version, Withdrawal
+from monitor.ledger.facts import ClockOffset, Cut, Decision, Fact, Link, Match, Recording, Transfer, Version, Withdrawal
 from monitor.ledger.failures import DamagedLog
 from monitor.ledger.reader import LogReader
 from monitor.ledger.resolve.grouping import extent
@@ -39,6 +39,9 @@ def index_entries(fact: Fact) -> Iterator[tuple[str, tuple[Any, ...]]]:
         case Decision():
             for number in fact.matches:
                 yield "INSERT INTO decisions VALUES (?, ?)", (number, fact.number)
+        case Transfer():
+            for number in fact.matches:
+                yield "INSERT OR IGNORE INTO decisions VALUES (?, ?)", (number, fact.decision)
         case Withdrawal():
             for number in fact.facts:
                 yield "INSERT OR IGNORE INTO withdrawn VALUES (?, ?)", (number, fact.number)

@@ -109,6 +109,13 @@ class Decision(_Fact, frozen=True):
     """It is a correction that the monitor made in a log of format 2. It is shown, and settles nothing."""
 
 
+class Transfer(_Fact, frozen=True):
+    """A decision is about these matches too: another copy's, which say the same as one that is being withdrawn."""
+
+    decision: int
+    matches: tuple[int, ...]
+
+
 class Withdrawal(_Fact, frozen=True):
     """These facts no longer count. With a recording go its matches and its time heard."""
 
@@ -124,7 +131,7 @@ class Link(_Fact, frozen=True):
     airing: str
 
 
-Fact = Version | Cut | Recording | Match | ClockOffset | Decision | Withdrawal | Link
+Fact = Version | Cut | Recording | Match | ClockOffset | Decision | Transfer | Withdrawal | Link
 
 encode = json.Encoder().encode
 decode = json.Decoder(Fact).decode

@@ -11,7 +11,7 @@ from pathlib import Path
 from monitor.errors import MonitorError
 from monitor.events.event import Event
 from monitor.events.times import iso
-from monitor.ledger import migration, passes
+from monitor.ledger import billing, migration, passes
 from monitor.ledger.checkpoint import Checkpoint
 from monitor.ledger.claims import LIVE, Claim, claim, lock_file, try_claim
 from monitor.ledger.database import (
@@ -32,6 +32,7 @@ from monitor.ledger.refresh import refresh
 from monitor.ledger.salvage import replace_log, salvage, unused_name
 from monitor.ledger.schema import FORMAT
 from monitor.ledger.searched import Sought
+from monitor.ledger.spans import Span, within
 from monitor.ledger.verification import log_damage
 from monitor.ledger.versions import Listed
 from monitor.text import logger
@@ -52,6 +53,7 @@ class EventLog(LogReader):
         """What befell it, until `monitor check --repair` has been run."""
         self._lists: list[tuple[Sought, int]] = []
         self._size, self._is_open = 0, False
+        self._warned_of: set[int] = set()  # the numbers of statements
         self._run = os.urandom(8).hex()
         with ExitStack() as on_failure:
             self._claim = claimed or claim(path, live)
@@ -91,9 +93,18 @@ class EventLog(LogReader):
                     yield entries
                     refresh(entries)
                     self.doubt = self.about("doubt")
+                    if entries.affected and self._claim.number != LIVE:
+                        self._warn_of_closed_periods(entries.affected)
                 self.last_seq, self._lists = entries.last_seq, entries.lists
                 if entries.events:
                     write_mark(self.path, self.identity, self.last_seq)
+
+    def _warn_of_closed_periods(self, changed: Sequence[Span]) -> None:
+        for each in billing.statements(self):
+            if each.number not in self._warned_of and within(changed, [(each.started_at, each.ended_at)]):
+                self._warned_of.add(each.number)
+                advice = "`monitor report --adjustments` shows any effect on what was billed"
+                logger.warning("this changes a period that statement %d has closed; %s", each.number, advice)
 
     def append(
         self, events: Sequence[Event], checkpoints: Collection[Checkpoint] = (), library: Sequence[Listed] | None = None

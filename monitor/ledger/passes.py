@@ -10,7 +10,7 @@ from monitor.ledger import facts, recordings
 from monitor.ledger.airing import Airing
 from monitor.ledger.checkpoint import Checkpoint
 from monitor.ledger.entries import Entries, Pass, Reported
-from monitor.ledger.facts import LIVE, Link, Match
+from monitor.ledger.facts import LIVE, Link, Match, Recording
 from monitor.ledger.refresh import refresh
 from monitor.ledger.resolve.context import Context
 from monitor.ledger.resolve.grouping import REACH_S, could_be_one, extent, same_airing
@@ -28,10 +28,39 @@ def enter(entries: Entries, event: Event, source: Pass) -> None:
         _open(entries, event, source)
     elif event.type == "airing.ended":
         entries.note_version_of(event)
-        match = entries.add_fact(_match(entries, Airing.of(event), source))
-        if id := _former_id(entries, match):
-            entries.add_fact(Link(match.number, id))
+        _add(entries, _match(entries, Airing.of(event), source))
     entries.reported.append(Reported(event, source))
+
+
+def carry_over(entries: Entries, recording: Recording, searched: int) -> None:
+    """A file that was withdrawn is being replayed again with the list `searched`. Its other passes come along.
+
+    They may have looked for references that have since been replaced or removed, which this replay cannot find.
+    """
+    log = entries.log
+    copies = (
+        recordings.copies_of(log, recording.content, withdrawn=True) if recording.content != recordings.PIPED else []
+    )
+    if not (old := next((each for each in reversed(copies) if each.stream == recording.stream), None)):
+        return
+    shift_s = (recording.started_at or 0) - (old.started_at or 0)
+    for match in recordings.matches_of(log, old):
+        if match.searched != searched:
+            started_at = None if recording.started_at is None else round(match.airing.at + shift_s, 3)
+            match = replace(match, airing=match.airing.replace(started_at=started_at), recording=recording.id, time=0)
+            _add(entries, replace(match, replaces=recordings.predecessors(log, match)))
+    if recording.started_at is not None:
+        log.query(
+            """INSERT OR IGNORE INTO searched SELECT stream, started_at + ?1, ended_at + ?1, ?2, list FROM searched
+            WHERE stream = ?3 AND ended_at > ?4 AND recording = ?5""",
+            (shift_s, recording.id, old.stream, old.started_at, old.id),
+        )
+
+
+def _add(entries: Entries, match: Match) -> None:
+    match = entries.add_fact(match)
+    if (id := _former_id(entries, match)) and id != match.airing.id:
+        entries.add_fact(Link(match.number, id))
 
 
 def enter_all(entries: Entries, reported: Sequence[Reported]) -> None:

@@ -118,9 +118,10 @@ def is_at(recording: Recording, started_at: float | None) -> bool:
     return abs(recording.started_at - started_at) < _SAME_TIME_S
 
 
-def has_matches(log: LogReader, recording: Recording) -> bool:
-    found = matches_in(log, *_place_of(log, recording)).standing
-    return any(match.recording == recording.id for match in found)
+def matches_of(log: LogReader, recording: Recording) -> list[Match]:
+    """Whether or not it has been withdrawn."""
+    found = matches_in(log, *place_of(log, recording))
+    return [match for match in (*found.standing, *found.withdrawn) if match.recording == recording.id]
 
 
 def withdraw(entries: Entries, recording: Recording, by: str, reason: str) -> None:
@@ -132,7 +133,7 @@ def withdraw(entries: Entries, recording: Recording, by: str, reason: str) -> No
         id for (id,) in query("SELECT recording FROM offsets WHERE other = ? AND seconds NOT NULL", (recording.id,))
     ]
     for each in recording, *with_ids(entries.log, compared):
-        entries.reconsider(*_place_of(entries.log, each))
+        entries.reconsider(*place_of(entries.log, each))
 
 
 def standing(log: LogReader, id: str) -> Recording:
@@ -170,7 +171,7 @@ def compare_clocks(entries: Entries, stream: str, recording: str, span: Span) ->
             continue
         files = sorted(with_ids(log, {recording, other} - {LIVE}), key=lambda each: (each.content, each.started_at))
         first, second = [LIVE, *(each.id for each in files)][-2:]  # the same way round, whichever came first
-        spans = [_place_of(log, each)[1] for each in files]
+        spans = [place_of(log, each)[1] for each in files]
         shared = max(start for start, _ in spans) - MOST_OFFSET_S, min(end for _, end in spans) + MOST_OFFSET_S
         matches = matches_in(log, stream, shared).standing
         copies = (_copy(log, stream, own, rival, matches, shared) for own, rival in ((first, second), (second, first)))
@@ -214,7 +215,7 @@ def _timeline(recording: Recording) -> str:
     return facts.timeline_of(recording.stream, recording.id, is_dated=recording.started_at is not None)
 
 
-def _place_of(log: LogReader, recording: Recording) -> tuple[str, Span]:
+def place_of(log: LogReader, recording: Recording) -> tuple[str, Span]:
     """Its timeline, and the time on it in which its matches begin."""
     if (since := recording.started_at) is None:
         return _timeline(recording), _ALL_TIME

@@ -65,6 +65,8 @@ def refresh(entries: Entries, cause: Cause | None = None) -> None:
     for id in dict.fromkeys([*(row[1] for row in resolved.old_rows.values()), *ended]):
         if id not in airings:
             _retract(entries, id, owners.get(id), by, cause)
+    if any(event.type.startswith("airing.") for event in entries.events):
+        entries.affected += [span for spans in entries.changed.values() for span in spans]
     entries.changed.clear()
     entries.reported.clear()
     entries.new_matches.clear()

@@ -101,9 +101,11 @@ class Versions:
     def _succeed(self, fact: Version) -> Key:
         """People who reuse a name often change its row before its audio. That edit was meant for the new audio."""
         key = fact.name, fact.digest
-        if (before := self.latest.get(fact.name, key)) != key and (old := self.all[before]).meta == fact.meta:
-            meta = next((meta for time, meta in old.edits if time > fact.time - ONE_CHANGE_S), old.meta)
-            self.all[before] = old._replace(meta=meta, edits=())
+        if (before := self.latest.get(fact.name, key)) != key:
+            old = self.all[before]
+            unedited = next((meta for time, meta in old.edits if time > fact.time - ONE_CHANGE_S), old.meta)
+            if _is_draft_of(old.meta, unedited, fact.meta):
+                self.all[before] = old._replace(meta=unedited, edits=())
         return key
 
     def news(self, library: Sequence[Listed]) -> list[Version]:
@@ -173,6 +175,12 @@ class Versions:
         """The other names that its audio has had."""
         keys = self._by_digest[known.digest] if known.digest else ()
         return [self.all[key] for key in keys if key[0] != known.name]
+
+
+def _is_draft_of(edited: Meta, unedited: Meta, final: Meta) -> bool:
+    """Whether an edited row was on its way to the final one. A single cell that was mended is no sign of that."""
+    changed = [name for name, text in edited.items() if unedited.get(name) != text]
+    return edited == final or (len(changed) > 1 and any(edited[name] == final.get(name) for name in changed))
 
 
 _cached: tuple[object, Versions] = None, Versions()

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from monitor.ledger import fact_store
 from monitor.ledger.facts import LIVE, Decision, Match
 from monitor.ledger.reader import LogReader
@@ -95,9 +97,13 @@ def _touches(match: Match, span: Span) -> bool:
 
 def _context(log: LogReader, versions: Versions, matches: Collection[Match]) -> Context:
     numbers = json.dumps([number for match in matches for number in (match.number, *match.replaces)])
-    standing = f"SELECT decision FROM decisions WHERE match {_IN_JSON} AND decision NOT IN (SELECT fact FROM withdrawn)"
+    standing = f"FROM decisions WHERE match {_IN_JSON} AND decision NOT IN (SELECT fact FROM withdrawn)"
+    about: dict[int, list[int]] = defaultdict(list)
+    for decision_number, match_number in log.query(f"SELECT decision, match {standing}", (numbers,)):
+        about[decision_number].append(match_number)
     decisions: dict[int, list[Decision]] = defaultdict(list)
-    for decision in fact_store.select(log, standing, numbers):
+    for decision in fact_store.read(log, about, Decision):
+        decision = replace(decision, matches=tuple(sorted({*decision.matches, *about[decision.number]})))
         for number in decision.matches:
             decisions[number].append(decision)
     offsets = {}

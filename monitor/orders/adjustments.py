@@ -51,7 +51,7 @@ def differences(rows: Iterable[Row], billed: Iterable[Charge], closed: Sequence[
             # A line without a number is named after its row, and a revision of the order that moves it changes nothing.
             line = charge.line if charge.has_line_number else None
             key = charge.airing, fold(charge.advertiser), charge.order, line, currency_code(charge.currency or "")
-            spots, amount = sign * charge.spots, None if charge.amount is None else sign * charge.amount
+            spots, amount = sign * charge.spots, None if charge.amount is None else sign * charge.amount + 0
             if earlier := sums.get(key):
                 spots += earlier.spots
                 amount = earlier.amount if amount is None else amount + (earlier.amount or 0)

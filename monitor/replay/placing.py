@@ -1,6 +1,7 @@
 """Knows a replayed file again by its content, whatever its name, and whatever date or stream it is given."""
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -33,16 +34,17 @@ class Placer:
         """Equal files that one command gives different times are separate recordings, and not one that has moved."""
         self._planned |= {(_name(part.path), part.started_at) for job in jobs for part in job.parts}
 
-    def read(self, job: Job) -> None:
+    def read(self, findings: Findings) -> None:
         """Do the reading that `place` needs, before the log is held."""
-        for part in _with_own_recording(job):
+        for part in _with_own_recording(findings):
             if part.path not in self._contents:
                 self._contents[part.path] = recordings.content_of(part.path)
 
     def place(self, entries: Entries, findings: Findings) -> list[Recording]:
         """A file that the log has at another date, or with none, is withdrawn from there."""
         job = findings.job
-        parts = [part for part in _with_own_recording(job) if part.path not in findings.unread] or job.parts[:1]
+        parts = [part for part in _with_own_recording(findings) if part.path not in findings.unread] or job.parts[:1]
+        self._planned |= {(_name(part.path), part.started_at) for part in findings.following}
         seconds = findings.seconds if parts[0].started_at is None else 0
         placed = [self._place(entries, job.stream, part, seconds) for part in parts]
         self._placed += placed
@@ -63,7 +65,7 @@ class Placer:
             return found
         # Two hours of digital silence are equal files, so under another name only its airings prove a file.
         elsewhere = [each for each in known if (each.path, each.started_at) not in self._planned]
-        elsewhere = [each for each in elsewhere if each.path == name or recordings.has_matches(self._log, each)][:1]
+        elsewhere = [each for each in elsewhere if each.path == name or recordings.matches_of(self._log, each)][:1]
         new = recordings.add(entries, stream, content, name, part.started_at, seconds)
         for old in *elsewhere, *(each for each in copies if each not in dated):
             recordings.withdraw(entries, old, BY, "the file was replayed at another date")
@@ -76,6 +78,8 @@ class Placer:
             others = f", and likewise {counted(more, 'more recording')}" if more else ""
             before, after = iso(old.started_at or 0), iso(new.started_at or 0)
             yield f"the log had {new.path} at {before}; moved it to {after}{others}"
+        if early := next((each for each in self._placed if (each.started_at or 0) > time.time()), None):
+            yield f"{early.path} is dated {iso(early.started_at or 0)}, which is still to come"
         for kind in self._on_other_streams(), self._with_other_clocks():
             yield from (warning for warning, _ in zip(kind, range(MOST_WARNINGS), strict=False))
         if self.conflicts:
@@ -88,7 +92,7 @@ class Placer:
     def _on_other_streams(self) -> Iterator[str]:
         for new in self._placed:
             for old in recordings.copies_of(self._log, new.content) if new.content != recordings.PIPED else ():
-                if old.stream != new.stream and (old.path == new.path or recordings.has_matches(self._log, old)):
+                if old.stream != new.stream and (old.path == new.path or recordings.matches_of(self._log, old)):
                     yield (
                         f"{new.path} was also replayed as the stream {old.stream}, and counts on both. If that was a"
                         f" mistake, run `monitor recordings --withdraw {old.id} --reason TEXT`"
@@ -101,12 +105,15 @@ class Placer:
                 other = "live monitoring" if id == LIVE else recordings.with_ids(self._log, [id])[0].path
                 yield (
                     f"the clocks of {new.path} and {other} differ: it dates the same airings {abs(seconds):.1f} s"
-                    f" {'earlier' if seconds > 0 else 'later'}. Each airing counts once"
+                    f" {'earlier' if seconds > 0 else 'later'}. Each airing counts once. If this is another"
+                    " day or station, withdraw it: see `monitor recordings`"
                 )
 
 
-def _with_own_recording(job: Job) -> list[Part]:
-    return [part for part in job.parts if part.started_at is not None or part is job.parts[0]]
+def _with_own_recording(findings: Findings) -> list[Part]:
+    """In an undated job, the first file stands for all."""
+    first, *others = findings.job.parts
+    return [first, *(part for part in others if part.started_at is not None), *findings.following]
 
 
 def _name(path: Path) -> str:

@@ -68,6 +68,8 @@ class Findings:
     errors: list[str] = field(default_factory=list)
     unread: list[Path] = field(default_factory=list)
     """The files that could not be opened."""
+    following: list[Part] = field(default_factory=list)
+    """The files that were given no time, each with the one at which it follows on from a file that was."""
     seconds: float = 0.0
     """How far into its stream the job has got."""
     complete: bool = False
@@ -146,6 +148,9 @@ class Playback:
         """Yields the share of the recording that is done."""
         analysis = self.analysis or self._begin(recording.rate)
         blocks = self._place(part, self._blocks(recording, analysis), analysis)
+        if part.started_at is None and (reached := self._wall_time(self.position_s)) is not None:
+            part = part._replace(started_at=round(reached, 3))
+            self._found.following.append(part)
         began_s = self.played_s
         if analysis.tap and self._archiver:
             analysis.tap.recording = self._archiver.identify(part.path, part.started_at) or analysis.tap.recording

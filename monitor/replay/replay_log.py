@@ -31,7 +31,7 @@ class _Begun(NamedTuple):
 
     pass_id: str
     recordings: list[Recording]
-    """In order of time. Files that have no time of their own belong to the one before them."""
+    """In order of time."""
     heard_before: list[Span]
     """When earlier replays of the same recordings heard them. Their gaps and silences are in the log already."""
 
@@ -80,7 +80,7 @@ class ReplayLog:
         if job in self._begun and not (findings.events or findings.complete):
             self._journal.record([], *self._checkpoints(findings, self._begun[job]))
         else:
-            self.placer.read(job)
+            self.placer.read(findings)
             with self._journal.writing() as entries:
                 self._write(entries, findings)
             self._count(entries, findings)
@@ -105,6 +105,9 @@ class ReplayLog:
     def _begin(self, entries: Entries, findings: Findings) -> _Begun:
         newest = entries.newest_number
         placed = self.placer.place(entries, findings)
+        for each in placed:
+            if each.number > newest:
+                passes.carry_over(entries, each, entries.list_number(self._sought))
         heard = [span for each in placed for span in recordings.heard_in(self._log, each)]
         if findings.job.parts[0].started_at is None and placed[0].number <= newest:
             heard = [(float("-inf"), float("inf"))]

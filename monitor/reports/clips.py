@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from monitor.config.settings import Config
 from monitor.errors import MonitorError
 from monitor.ledger.airing import Airing
+from monitor.ledger.reader import LogReader
 from monitor.reports.rows import Row
 from monitor.text import logger
 
@@ -29,12 +30,12 @@ class Clip(NamedTuple):
         return min(max(start, 0), end_s), max(end, self.lead_s)
 
 
-def gather_clips(rows: Iterable[Row], config: Config) -> dict[Row, Clip]:
+def gather_clips(rows: Iterable[Row], config: Config, log: LogReader) -> dict[Row, Clip]:
     """If there is no room for all, the airings that something is wrong with come first."""
     airings = {
         row: row.airing for row in rows if row.airing and (row.airing.clip or (config.archive and row.started_at))
     }
-    source, clips, causes = _Source(config), {}, Counter[str]()
+    source, clips, causes = _Source(config, log), {}, Counter[str]()
     for row in sorted(
         airings, key=lambda row: not (airings[row].differences or row.reason or row.related or row.breaches)
     ):
@@ -55,8 +56,8 @@ def evidence_lead_s(start_s: float, duration_s: float) -> float:
 
 
 class _Source:
-    def __init__(self, config: Config) -> None:
-        self._evidence, self._archive = config.evidence.folder, config.archive
+    def __init__(self, config: Config, log: LogReader) -> None:
+        self._evidence, self._archive, self._log = config.evidence.folder, config.archive, log
         self._room_bytes, self._room_s = MAX_MEGABYTES * 2**20, MAX_EXCERPT_HOURS * 3600.0
 
     def clip(self, airing: Airing) -> Clip | str:
@@ -82,10 +83,11 @@ class _Source:
         return data, evidence_lead_s(airing.start, airing.duration)
 
     def _excerpt(self, airing: Airing, started_at: float) -> tuple[bytes, float] | str:
+        from monitor.archive.ownership import labels_of
         from monitor.archive.retrieval import CLIP_MARGIN_S, ArchiveReader
 
         assert self._archive
-        archive, seconds = ArchiveReader(self._archive.folder), airing.duration
+        archive, seconds = ArchiveReader(self._archive.folder, labels_of(self._log, airing)), airing.duration
         if seconds > self._room_s:
             return f"a page takes {MAX_EXCERPT_HOURS} hours from the archive; report a shorter period"
         try:

@@ -33,7 +33,7 @@ class Known:
         indexed: Mapping[str, Reference] | None = None,
     ) -> None:
         """A caller that has the catalogue and the index at hand passes them."""
-        self._log, self._refs, self._index = log, refs, index
+        self.log, self._refs, self._index = log, refs, index
         self.indexed = _read_index(index) if indexed is None else indexed
         try:
             self.catalogue = catalogue or Catalogue.load(refs)
@@ -50,20 +50,20 @@ class Known:
         """
         from monitor.ledger.log import EventLog
 
-        versions, references = versions_of(self._log), list(self.indexed.values())
+        versions, references = versions_of(self.log), list(self.indexed.values())
         digests = {digest for _, digest in versions.all}
-        if self._log.format < FORMAT or not any(each.digest in digests for each in references):
+        if self.log.format < FORMAT or not any(each.digest in digests for each in references):
             return
         library = listing(references, self._refs, lambda name: self.catalogue.describe(self.indexed[name]))
         if versions.news(library):
-            with suppress(MonitorError), EventLog(self._log.path, live=False) as log, log.writing() as entries:
+            with suppress(MonitorError), EventLog(self.log.path, live=False) as log, log.writing() as entries:
                 keep_audio(log.path, self._index, references)
                 entries.note_library(library)
 
     @cached_property
     def versions(self) -> Versions:
         """Those of the log, each with today's row if that was written for it."""
-        logged = versions_of(self._log)
+        logged = versions_of(self.log)
 
         def revise(version: VersionState) -> Mapping[str, str]:
             if version.name in self.catalogue.rows and not self._is_described_by_row(version, logged):
@@ -91,7 +91,7 @@ class Known:
     @cached_property
     def with_audio(self) -> set[str]:
         """The references that there is or was audio for."""
-        return self.present | self.versions.latest.keys() | names_sought(self._log)
+        return self.present | self.versions.latest.keys() | names_sought(self.log)
 
     @cached_property
     def names(self) -> set[str]:
@@ -130,7 +130,7 @@ class Known:
 
     def _find_last_airing(self, name: str) -> Airing | None:
         key = self.versions.latest.get(name)
-        return last_airing(self._log, self.versions.number(*key)) if key else None
+        return last_airing(self.log, self.versions.number(*key)) if key else None
 
 
 def _read_index(index: Path) -> dict[str, Reference]:

@@ -64,7 +64,7 @@ def title_of(report: Report, view: View) -> str:
 
 
 def _airings(report: Report, view: View, config: Config) -> dict[str, Any]:
-    fields, clips = shown_fields(report, view, config), gather_clips(report.rows, config)
+    fields, clips = shown_fields(report, view, config), gather_clips(report.rows, config, report.known.log)
     groupings = ["reference", *(["advertiser"] if "advertiser" in fields else []), "stream", "day"]
     return {
         "totals": _totals(report, view, groupings),

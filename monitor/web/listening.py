@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.analysis.tap import RATE
+from monitor.archive.ownership import labels_of
 from monitor.archive.retrieval import ArchiveReader, NotArchived, encode
 from monitor.audio.conditioner import Conditioner
 from monitor.audio.files import Recording
 from monitor.config.settings import Config
 from monitor.ledger.airing import Airing
+from monitor.ledger.reader import LogReader
 from monitor.reports.clips import evidence_lead_s
 
 WINDOW_S = 120.0  # of a long reference, shown at a time
@@ -62,9 +64,9 @@ def window_of(airing: Airing, at: float | None) -> dict[str, Any]:
     return {"from": start, "to": end, "earlier": earlier, "later": later, "marks": marks}
 
 
-def aired_lane(config: Config, airing: Airing, since: float, until: float) -> bytes:
+def aired_lane(config: Config, log: LogReader, airing: Airing, since: float, until: float) -> bytes:
     def read(start: float, end: float) -> np.ndarray:
-        return _aired(config, airing, start / airing.tempo, end / airing.tempo)
+        return _aired(config, log, airing, start / airing.tempo, end / airing.tempo)
 
     stretches = [(each.at, each.aired_from, each.aired_to) for each in _pieces(airing)]
     return _encoded(_lane(stretches, since, until, read, RATE / airing.tempo))
@@ -79,12 +81,14 @@ def part_of(path: Path, start_s: float, end_s: float) -> bytes:
     return _encoded(_samples_of(path, start_s, end_s))
 
 
-def as_aired(config: Config, airing: Airing) -> bytes:
+def as_aired(config: Config, log: LogReader, airing: Airing) -> bytes:
     """All of an altered airing as FLAC, with whatever replaced its edges."""
     replaced = [each for each in airing.differences if each["kind"] == "replaced"]
     head_s = airing.ref_start - min([airing.ref_start, *(each["ref_start"] for each in replaced)])
     tail_s = max([airing.ref_end, *(each["ref_end"] for each in replaced)]) - airing.ref_end
-    return _encoded(_aired(config, airing, -head_s / airing.tempo, airing.duration + tail_s / airing.tempo), "flac")
+    return _encoded(
+        _aired(config, log, airing, -head_s / airing.tempo, airing.duration + tail_s / airing.tempo), "flac"
+    )
 
 
 def _pieces(airing: Airing) -> list[_Piece]:
@@ -119,10 +123,10 @@ def _lane(
     return samples
 
 
-def _aired(config: Config, airing: Airing, start_s: float, end_s: float) -> np.ndarray:
+def _aired(config: Config, log: LogReader, airing: Airing, start_s: float, end_s: float) -> np.ndarray:
     """So many seconds after its start, from the archive or else from the evidence clip."""
     if config.archive and (at := airing.started_at) is not None:
-        archive = ArchiveReader(config.archive.folder)
+        archive = ArchiveReader(config.archive.folder, labels_of(log, airing))
         if archive.stretches(airing.stream, at + min(start_s, 0), at + max(end_s, airing.duration)):
             samples = np.zeros(round((end_s - start_s) * RATE), np.float32)
             for first, block in archive.audio(airing.stream, at + start_s, at + end_s):

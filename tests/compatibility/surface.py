@@ -1,6 +1,7 @@
 """Describes the public surface of whichever `monitor` is imported. As a script, it prints that as JSON.
 
-At a release, keep the output beside this file as VERSION.json. The tests hold later code to every such file.
+At a release, keep the output beside this file as JSON, named by its version or commit.
+The tests hold later code to every such file.
 """
 
 import argparse

@@ -47,6 +47,51 @@ def test_a_file_under_the_wrong_stream_gets_a_warning_and_can_be_withdrawn(firm)
     assert event["id"] in [row["id"] for row in firm.rows()]
 
 
+def test_a_stream_is_the_same_however_its_name_is_typed(firm):
+    firm.replay("monday", air(20, (5, ACME)))
+    firm.replay("tuesday", air(20, (5, BOLT), seed=91), at_s=DAY_S, stream="FM")
+    assert [row["stream"] for row in firm.rows()] == ["fm", "fm"]
+
+
+@both_orders
+def test_one_shared_spot_does_not_make_another_day_a_copy_with_another_clock(firm, order):
+    days = [("monday", air(90, (5, ACME), (30, BOLT))), ("other", air(90, (7, BOLT), (50, ACME), seed=91))]
+    for day in days[::order]:
+        firm.replay(*day)
+    assert ("clocks" in firm.said, "Review" in firm.said) == (False, True)
+    assert [bool(row["conflict"]) for row in firm.rows()] == [True, True, False, False]
+
+
+def test_withdrawing_one_of_two_copies_keeps_the_decisions(firm):
+    firm.replay("one", audio := air(30, (3, ACME), (15, BOLT)))
+    first, second = firm.rows()
+    firm.correct(first, "--retract")
+    firm.correct(second, "--verdict altered")
+    [recording] = firm.recordings()
+    firm.replay("other", 0.7 * audio, at_s=2)
+    before = firm.brief("id", "retracted", "reviewed_by", flags="--all")
+    firm.run(f"recordings --withdraw {recording['id']} --reason mistake")
+    assert firm.brief("id", "retracted", "reviewed_by", flags="--all") == before
+    assert [row[2:3] + row[4:] for row in before] == [("complete", True, "pat"), ("altered", False, "pat")]
+    firm.run("check")
+
+
+def test_a_misdated_file_moves_when_it_is_joined_to_another(firm):
+    firm.replay("a", air(10), at_s=-3600)
+    firm.replay("b", air(20, (5, ACME)), at_s=DAY_S)
+    firm.run(f"replay a.wav b.wav --join --stream fm --start-time {iso(MONDAY)} --log state/airings.db")
+    assert firm.brief() == [("acme", 15, "complete")]
+    assert [(Path(each["path"]).name, each["duration"]) for each in firm.recordings()] == [("a.wav", 10), ("b.wav", 20)]
+    assert len(list(Path("state/archive").rglob("*.flac"))) == 2
+
+
+def test_a_retraction_outlasts_putting_the_clock_right(firm):
+    firm.replay("monday", air(20, (5, ACME)))
+    firm.correct(firm.rows()[0], "--retract")
+    firm.replay("monday", at_s=4)
+    assert firm.brief("retracted", flags="--all") == [("acme", 9, "complete", True)]
+
+
 def test_a_new_date_leaves_retractions_behind_and_takes_other_decisions_along(firm):
     firm.replay("tuesday", air(30, (3, ACME), (15, NEW_PRICE)))
     whole, altered = firm.rows()

@@ -34,6 +34,12 @@ def test_an_entry_with_its_exact_time_can_follow_an_airing_of_the_same_spot(firm
     assert firm.brief() == [("acme", 5, "complete"), ("acme", 13, "complete")]
 
 
+def test_an_entry_that_is_shorter_than_its_spot_is_partial_and_a_date_alone_is_refused(firm):
+    firm.enter("acme", 5, "--seconds 5")
+    firm.run("correct --add --stream fm --reference acme --time 2026-03-02 --reason tape", 2)
+    assert firm.brief() == [("acme", 5, "partial")]
+
+
 @both_orders
 @pytest.mark.parametrize(
     ("heard", "needs_review"), [(cut(ACME, 0, 1.5), False), (NEW_PRICE, True)], ids=["bit", "flaw"]

@@ -59,6 +59,13 @@ def test_the_past_is_unchanged_by_a_new_version_and_can_still_be_played(firm, na
     assert np.corrcoef(played[: 7 * RATE], ACME[: 7 * RATE])[0, 1] > 0.9
 
 
+def test_a_new_date_takes_along_the_airings_of_a_reference_that_is_gone(firm):
+    [before] = firm.rows()
+    firm.add("acme", NEW_TAG)
+    firm.replay("monday", at_s=DAY_S)
+    assert firm.brief("id", "digest") == [("acme", DAY_S + 5, "complete", before["id"], before["digest"])]
+
+
 def test_an_edit_reaches_the_past_and_outlasts_the_reuse_of_the_cart(firm):
     firm.catalogue(acme="Acme Ltd,A-1")
     assert firm.brief("advertiser") == [("acme", 5, "complete", "Acme Ltd")]
@@ -68,9 +75,20 @@ def test_an_edit_reaches_the_past_and_outlasts_the_reuse_of_the_cart(firm):
     assert firm.brief("advertiser") == [("acme", 5, "complete", "Acme Ltd")]
 
 
-def test_a_row_that_is_changed_just_before_its_audio_was_meant_for_the_new_audio(firm):
-    firm.catalogue(acme="Crane,C-1")
+def test_each_side_of_a_conflict_plays_its_own_recording(firm):
+    firm.replay("other", air(20, (5, BOLT), seed=91))
+    with firm.console() as api:
+        for row in firm.rows():
+            played = decoded(api.get(f"airings/{row['id']}/audio"), 500)
+            sound = read_mono(Path(f"refs/{row['reference']}.wav"), 500)
+            assert max(np.corrcoef(np.roll(played[:3500], lag), sound[:3500])[0, 1] for lag in range(-20, 20)) > 0.5
+
+
+@pytest.mark.parametrize("first_try", ["Crane,C-1", "Crane,C-2"])
+def test_a_row_that_is_changed_just_before_its_audio_was_meant_for_the_new_audio(firm, first_try):
+    firm.catalogue(acme=first_try)
     look_again(firm)
+    firm.catalogue(acme="Crane,C-1")
     firm.add("acme", spot(18, 8))
     look_again(firm)
     assert firm.brief("advertiser", "code") == [("acme", 5, "complete", "Acme", "A-1")]

@@ -137,3 +137,18 @@ def test_a_changed_digit_in_a_statement_is_noticed(desk, aired):
     with closing(sqlite3.connect(desk.log)) as db, db:
         db.execute("UPDATE statements SET json = replace(json, '90.00', '80.00')")
     assert "not as it was written" in desk.run("report", "--adjustments", status=1).err
+
+
+def test_a_revision_under_another_name_gets_a_doubt_and_can_replace_its_order(desk, aired):
+    desk.order("orders/secret-v2.csv", line(count=2, dates=ACROSS))
+    desk.order("v3.csv", line(count=2, dates=ACROSS).replace("45.00", "40.00"))
+    desk.run("orders", "v3.csv")
+    assert "secret-v2.csv" in desk.output.out
+    desk.run("orders", "v3.csv", "--replaces", "secret-v2.csv", "--accept")
+    assert [path.name for path in Path("orders").glob("*.csv")] == ["v3.csv"]
+
+
+def test_a_change_in_a_closed_period_is_pointed_out(desk, aired):
+    close(desk, "03")
+    desk.run("correct", desk.json("report")[0]["id"], "--retract", "--reason", "a trailer")
+    assert "statement 1 has closed" in desk.output.err

@@ -115,6 +115,8 @@ class Step(NamedTuple):
     misdated_s: float = 0
     aired: Aired | None = None
     detail: object = None
+    put_right: int | None = None
+    """The library with which a misdated file is replayed at its true date. Otherwise it is withdrawn."""
 
     @property
     def is_mistake(self):
@@ -188,7 +190,9 @@ class History:
         chance, library = self.chance, self.chance.randrange(len(self.libraries))
         tuesday = Copy("tuesday", MONDAY + DAY_S, self.truth[-1].at + 45, 0.96)
         mistakes = [
-            Step("replay", tuesday, library, misdated_s=-DAY_S),
+            Step(
+                "replay", tuesday, library, misdated_s=-DAY_S, put_right=chance.choice([None, len(self.libraries) - 1])
+            ),
             Step("replay", tuesday._replace(name="elsewhere"), library, stream="am"),
             Step("wrong entry", aired=chance.choice(self.monday)._replace(digest="wrong")),
         ]
@@ -282,6 +286,8 @@ class Firm:
         if step.kind == "wrong entry":
             [entry] = [each for each in self.records() if each.digest == "wrong"]
             corrections.undo(self.log, entry.id, reason="a mistake", by="pat")
+        elif step.put_right is not None:
+            self._replay(step._replace(misdated_s=0, library=step.put_right))
         else:
             [recording] = recordings.copies_of(self.log, step.copy.name)
             corrections.withdraw_recording(self.log, recording.id, reason="a mistake", by="pat")
@@ -350,10 +356,10 @@ def _with_changes_of_mind(history):
     _run(one, [each for each in history.after if each.is_mistake], one.take_back)
     while decided and (id := next((each.id for each in one.records() if each.reviewed_by == "sam"), None)):
         corrections.undo(one.log, id, reason="a change of mind", by="sam")
-    _run(
-        other,
-        right := _shuffled([each for each in history.before + history.after if not each.is_mistake], history.chance),
-    )
+    right = [each for each in history.before + history.after if not each.is_mistake]
+    for step in (each for each in history.before + history.after if each.put_right is not None):
+        right += [step._replace(misdated_s=0, library=library) for library in (step.library, step.put_right)]
+    _run(other, _shuffled(right, history.chance))
     if (state := one.state()) != other.state():
         yield _difference("3: what was taken back has left a trace", state, other.state())
     yield from _untrue(one, right)
@@ -415,7 +421,7 @@ def _untrue(firm, steps):
     records = firm.records()
     for digest, aired in itertools.groupby(history.monday, lambda each: each.digest):
         aired = list(aired)
-        found = [each for each in records if each.digest[0] == digest[0]]
+        found = [each for each in records if each.digest[0] == digest[0] and each.at < MONDAY + DAY_S]
         clear = [
             step
             for step, number in heard

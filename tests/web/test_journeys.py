@@ -79,6 +79,24 @@ def test_reviewing_from_the_keyboard(page, site):
     ]
 
 
+def test_a_decision_is_undone_and_a_recording_withdrawn(page, site):
+    id = json_lines(site.run("report --json --verdict partial").stdout)[0]["id"]
+    page.open(f"airing?id={id}", "History")
+    site.run(f"correct {id} --retract --reason doubled --by sam")
+    page.answer("c")
+    page.shows("has changed since you saw it, by sam: doubled")
+    page.click("Cancel")
+    page.shows("Restore")
+    page.answer("u", "my mistake")
+    page.shows("Decision undone")
+    page.open("recordings", "fm.wav")
+    page.driver.find_elements("css selector", "td button")[-1].click()
+    page.find("dialog[open]")
+    page.type("the wrong day", Keys.ENTER)
+    page.shows("Withdrawn: fm.wav")
+    assert site.run("report --json").stdout == ""
+
+
 def test_a_dropped_spot_is_found_in_the_past(page, site):
     page.open("references", "2 recordings")
     page.find("input[type=file]").send_keys(str(site.folder / "late.wav"))

@@ -10,6 +10,7 @@ from monitor.ledger.airing import Airing
 from monitor.ledger.spans import Span, without
 
 MOST_OFFSET_S = 90.0
+USUAL_OFFSET_S = 10.0  # a single airing proves a larger one only if nothing speaks against it
 AGREEMENT_S = 1.0  # offsets that are this close are the same one, and one that is this small is none
 
 
@@ -23,7 +24,6 @@ class _Play(NamedTuple):
     """An airing, however often its copy was replayed."""
 
     origin: float
-    """When the beginning of its reference aired, or would have."""
     digest: str
     span: Span
 
@@ -69,7 +69,8 @@ def clock_offset(first: Copy, second: Copy) -> float | None:
     offset = median(vote[0] for vote in best)
     if abs(offset) <= AGREEMENT_S:
         return 0.0
-    return round(offset, 2) if most > min(unexplained(best)) else None
+    is_chance = most == 1 and abs(offset) > USUAL_OFFSET_S and any(unexplained(best))
+    return round(offset, 2) if most > min(unexplained(best)) and not is_chance else None
 
 
 def _plays(copy: Copy) -> list[_Play]:
@@ -77,7 +78,7 @@ def _plays(copy: Copy) -> list[_Play]:
     last: dict[str, float] = {}
     # A fragment may be a logo that many spots share, unless it is short only because the copy began or ended there.
     sure = (e for e in copy.airings if e.verdict != "fragment" or any(d["kind"] == "unheard" for d in e.differences))
-    for play in sorted(_Play(e.at - e.ref_start / e.tempo, e.digest or "", (e.at, e.at + e.duration)) for e in sure):
+    for play in sorted(_Play(e.origin, e.digest or "", (e.at, e.at + e.duration)) for e in sure):
         if play.origin > last.get(play.digest, float("-inf")) + AGREEMENT_S / 2:
             plays.append(play)
             last[play.digest] = play.origin

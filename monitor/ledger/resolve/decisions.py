@@ -6,13 +6,15 @@ from msgspec.structs import replace
 
 from monitor.ledger.airing import Action, Airing, Correction
 from monitor.ledger.facts import Decision, Match
+from monitor.ledger.resolve.clocks import MOST_OFFSET_S
 from monitor.ledger.resolve.context import Context
 
 
 def decisions_on(matches: Sequence[Match], context: Context) -> list[Decision]:
     """Oldest first. A decision follows its audio to a new date, and its `seen` is then moved to that date.
 
-    A retraction stays behind, because people retract what they find at a time when it did not air.
+    A retraction stays behind, because people retract what they find at a time when it did not air. It does follow a
+    move that only puts a clock right.
     """
     found: dict[int, Decision] = {}
     for match in matches:
@@ -20,7 +22,7 @@ def decisions_on(matches: Sequence[Match], context: Context) -> list[Decision]:
     for match in matches:
         for number, shift_s in match.replaces.items():
             for each in context.decisions.get(number, ()):
-                if not (each.retracts and shift_s and each.seen.started_at is not None):
+                if not (each.retracts and abs(shift_s) > MOST_OFFSET_S and each.seen.started_at is not None):
                     found.setdefault(each.number, _moved(each, shift_s, match.airing))
     return [found[number] for number in sorted(found)]
 
@@ -52,7 +54,7 @@ def as_seen(heard: Airing | None, decisions: Sequence[Decision]) -> Airing:
         if heard.verdict == "fragment":
             return seen
         is_disputed = seen.verdict == "complete" and any(each["kind"] != "unheard" for each in heard.differences)
-        started_at = heard.at - heard.ref_start / heard.tempo * (seen.verdict == "complete")
+        started_at = heard.origin if seen.verdict == "complete" else heard.at
         return seen.replace(started_at=round(started_at, 3), disputed=is_disputed)
     return seen.replace(within=heard.within, clip=seen.clip or heard.clip, late=heard.late, disputed=False)
 

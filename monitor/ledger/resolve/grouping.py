@@ -9,6 +9,7 @@ from monitor.ledger.spans import Span
 
 REACH_S = 120.0  # matches whose extents are further apart have no bearing on each other
 IN_STEP_S = 5.0  # two pieces of one airing may put its beginning this far apart, since their dates are not exact
+SHORTEST_SONG_S = 35.0
 LONGEST_PAUSE_S = 90.0
 RESUMED_WITHIN_S = 3.0  # of the place in the reference at which it was paused
 CROSSFADE_S = 3.5
@@ -67,7 +68,13 @@ def same_airing(one: Match, other: Match, context: Context) -> bool:
     if (first.interrupted or lacks_start(second)) and is_in_step(one, other, context):
         return True
     # A song that is joined in mid-air may be placed in another of its choruses.
-    if first.interrupted and lacks_start(second) and context.apart(one, other) < extent(first)[1] - first.at:
+    is_song = first.reference_seconds > SHORTEST_SONG_S
+    if (
+        is_song
+        and first.interrupted
+        and lacks_start(second)
+        and context.apart(one, other) < extent(first)[1] - first.at
+    ):
         return True
     return is_resumed(one, other, context)
 

@@ -140,7 +140,7 @@ def hear_airing(
     window = listening.window_of(airing, at)
     span = window["from"], window["to"]
     if side == "aired":
-        return audio_reply(listening.aired_lane(console.config, airing, *span))
+        return audio_reply(listening.aired_lane(console.config, log, airing, *span))
     return audio_reply(listening.reference_lane(console.shelf.file_of(airing.reference, airing.digest), airing, *span))
 
 
@@ -192,7 +192,7 @@ def make_reference_of_airing(id: str, given: NewCut, console: TheConsole, log: T
             with refused_as(409):
                 corrections.correct(writer, id, verdict="complete", reference=reference, is_new_cut=True, **said)
 
-    audio = listening.as_aired(console.config, airing)
+    audio = listening.as_aired(console.config, log, airing)
     return {"name": console.shelf.make(given.name, ".flac", audio, reassign)}
 
 
