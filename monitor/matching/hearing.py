@@ -66,6 +66,7 @@ class Hearing:
         self.reference = library.references[nominee.reference]
         self.serial, self.followed = 0, True
         self._aired, self._progress, self._rows = aired, traced, np.frombuffer(traced.rows.tobytes(), ROW)
+        self._last_row = self._middle_of_last_row()
         self._sound = library.sound(self.reference)
         self._opening = math.ceil(self.reference.sound_start / FRAME_S)
         self._closing = math.floor(self.reference.sound_end / FRAME_S) + 1
@@ -100,6 +101,7 @@ class Hearing:
     def extend(self, progress: Progress) -> None:
         rows = self._rows.tobytes() + progress.rows.tobytes()  # numpy joins records slowly
         self._rows, self._progress = np.frombuffer(rows, ROW), progress
+        self._last_row = self._middle_of_last_row()
 
     def look(self, *, thorough: bool) -> None:
         """Judge all that has aired since the last look. Unless `thorough`, clear fingerprints are believed."""
@@ -215,11 +217,15 @@ class Hearing:
 
     def _end(self) -> int:
         """The frame after the last one that has aired."""
-        (at, _, frame, *_), method = self._rows.item(-1), self.method
-        ref_s = frame * method.frame_s + method.span_s / 2
+        ref_s, stream_s = self._last_row
         if self._progress.over:
-            ref_s += (self._aired.now_s - at * method.hop_s - method.span_s / 2) * self._progress.tempo
+            ref_s += (self._aired.now_s - stream_s) * self._progress.tempo
         return min(int(ref_s / FRAME_S) + 1, self._closing)
+
+    def _middle_of_last_row(self) -> tuple[float, float]:
+        """In the reference and in the stream."""
+        (at, _, frame, *_), method = self._rows.item(-1), self.method
+        return frame * method.frame_s + method.span_s / 2, at * method.hop_s + method.span_s / 2
 
     def _bits(self, first: int, end: int) -> Bits:
         return Bits.from_rows(self._rows, self.method, self._progress.tempo, first, end)
@@ -238,7 +244,7 @@ class Hearing:
             and self._usual > GOOD_FEED
             and self._aired.heard(bits.times + FRAME_S, 0).all()
         ):
-            frames = doubtful(bits, max(doubts_from - bits.first, 0))
+            frames = doubtful(bits, max(doubts_from - bits.first, 0), self.method.chance)
         if frames == whole:
             look = self._look_closely(bits)
         else:
@@ -261,7 +267,15 @@ class Hearing:
         chance, pitch = self.method.chance, 1.0 if self.nominee.unshifted and not self.serial else self.pitch
         strong = _best_evidence(bits.counts) > STRONG * chance
         return look_closely(
-            bits, self._aired, self._usual, chance, self._sound, pitch, stretched=strong, edges=self._edges
+            bits,
+            self._aired,
+            self._usual,
+            chance,
+            self._sound,
+            pitch,
+            stretched=strong,
+            edges=self._edges,
+            earlier=self.latest if self._edges else None,
         )
 
     def _looks_during(self, start_s: float, end_s: float) -> Iterator[Look]:

@@ -208,15 +208,18 @@ def look_closely(
     *,
     stretched: bool,
     edges: tuple[int, int] | None,
+    earlier: Look | None,
 ) -> Look:
     """Without `stretched`, only the same waveform at the same speed counts.
 
     With `edges`, the reference's first frame and its end, each word is checked and fades are allowed for.
+    An `earlier` look at the same track saves work, if its delay still holds.
     """
     origin, heard = int(bits.times[0] * RATE) - MARGIN, aired.heard(bits.times, FRAME_S)
     samples = aired.samples(origin, int(bits.times.max() * RATE) + MARGIN)
     trust, typical = _trust(bits.agreements, bits.counts, heard, usual)
-    placing = Placing(bits.first, bits.times * RATE - origin, trust, heard, pitch, typical)
+    known = earlier.times[0] * RATE + (bits.first - earlier.first) * HOP - origin if earlier else None
+    placing = Placing(bits.first, bits.times * RATE - origin, trust, heard, pitch, typical, known)
     judged = compare(sound, samples, placing, stretched=stretched) if heard.any() else None
     if judged is None:
         nothing = np.zeros(len(heard), np.float32)

@@ -53,6 +53,8 @@ class Placing(NamedTuple):
     pitch: float
     agreement: float
     """How well the fingerprints usually agree."""
+    known_offset: float | None = None
+    """If an earlier comparison found the reference at its own speed: the aired sample at the middle of frame 0."""
 
 
 class Comparison(NamedTuple):
@@ -115,7 +117,9 @@ def _by_phase(reference: np.ndarray, aired: np.ndarray, placing: Placing, shifte
                 break
         else:
             middles = middle + step * own
-            raw = phase.raw_cells(reference, sizes, spectra(aired, middles, step))
+            if abs(delay.middle) + abs(delay.drift) > 1:  # a smaller error is learnt with the channel's phase
+                spectrum = spectra(aired, middles, step)
+            raw = phase.raw_cells(reference, sizes, spectrum)
             judged = _judge("phase", middles, partial(phase.cells_of, raw, weights), raw.aired, placing)
             if judged.agreement.level > LEAST_LEVEL:
                 return judged
@@ -139,7 +143,10 @@ def _lines(own: np.ndarray, placing: Placing, shifted: bool) -> list[tuple[float
     centre, aired_centre, step, error = _fit(own, placing.middles, placing.trust)
     lines, length = [], HOP * len(own)
     if abs(step - 1) < 4 * error and abs(placing.pitch - 1) < 2 * PITCH_ERROR:
-        lines.append((1.0, aired_centre - centre, [(REACH, int(CLOCK_DRIFT * length), 1)]))
+        middle = aired_centre - centre
+        if placing.known_offset is not None and abs(placing.known_offset - own[0] - middle) < HOP / 2:
+            middle = placing.known_offset - own[0]
+        lines.append((1.0, middle, [(REACH, int(CLOCK_DRIFT * length), 1)]))
     if shifted and abs(step * placing.pitch - 1) < 2 * (error + PITCH_ERROR):
         step = step if error < PITCH_ERROR / 2 else 1 / placing.pitch
         drift = int(min(SPEED_DRIFT, PITCH_ERROR * length))
@@ -168,7 +175,9 @@ def _with_slip(whole: Comparison, reference: np.ndarray, aired: np.ndarray, plac
     if not part.stop:
         return None
     part = next(slice(*run) for run in runs(~whole.intact) if run[1] >= part.stop)
-    rest = placing._replace(middles=placing.middles[part], trust=placing.trust[part], heard=placing.heard[part])
+    rest = placing._replace(
+        known_offset=None, middles=placing.middles[part], trust=placing.trust[part], heard=placing.heard[part]
+    )
     again = _by_phase(reference[part], aired, rest, True)
     if not again or again.agreement.level < 0.8 * whole.agreement.level:
         return None

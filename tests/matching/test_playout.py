@@ -73,6 +73,12 @@ def test_a_spot_that_crossfades_into_itself_airs_twice(known):
     assert [each.verdict for each in found] == ["complete"] * 2
 
 
+def test_a_song_may_fade_too():
+    song = tune(73, 70)
+    (record,) = airings_in(crossfaded([song], 3, 3), library(song=song))
+    assert (spans([record]), record.verdict) == ([at("song", 3, 73, 0.15)], "complete")
+
+
 def test_a_time_stretched_spot_may_fade_too(known):
     (record,) = airings_in(crossfaded([effects.tempo(ONE, RATE, 1.05)], 2, 2), known)
     assert record.verdict == "complete"
