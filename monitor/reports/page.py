@@ -78,7 +78,7 @@ def _affidavit(report: Report, view: View, config: Config) -> dict[str, Any]:
     """Each row has its place in one table, and one that fell short or broke a condition is among the first too."""
     flawed = [row for row in report.rows if row.lot and (row.status not in ("aired", "pending") or row.breaches)]
     spots, extras = ([row for row in report.rows if row.id and bool(row.lot) is side] for side in (True, False))
-    clips = gather_clips([*spots, *extras, *(row.related for row in flawed if row.related)], config)
+    clips = gather_clips([*spots, *extras, *(row.related for row in flawed if row.related)], config, report.known.log)
     tables = RowTables(report, shown_fields(report, view, config), clips, _is_exact(report, view))
     advertisers = _advertisers(report)
     stated = ["verdict", "coverage", *(["catalogue_advertiser"] if len(advertisers) == 1 else [])]

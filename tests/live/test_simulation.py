@@ -24,7 +24,9 @@ def test_the_simulation_notices_a_timeline_that_takes_late_audio_for_lost(monkey
     assert any(faults_of(seed) for seed in range(20))
 
 
-@pytest.mark.parametrize(("seed", "programme"), [(1295, Programme), (2651, Programme), (134, Spots), (191, Spots)])
+@pytest.mark.parametrize(
+    ("seed", "programme"), [(1295, Programme), (2651, Programme), (47, Spots), (134, Spots), (191, Spots)]
+)
 def test_a_burst_that_holds_only_a_part_of_the_last_second_is_recognised(seed, programme):
     assert not faults_of(seed, programme)
 

@@ -140,8 +140,9 @@ def test_a_changed_digit_in_a_statement_is_noticed(desk, aired):
 
 
 def test_a_revision_under_another_name_gets_a_doubt_and_can_replace_its_order(desk, aired):
-    desk.order("orders/secret-v2.csv", line(count=2, dates=ACROSS))
-    desk.order("v3.csv", line(count=2, dates=ACROSS).replace("45.00", "40.00"))
+    row, header = f"{line(count=2, dates=ACROSS)},PO-1", f"{HEADER},order"
+    desk.order("orders/secret-v2.csv", row, header=header)
+    desk.order("v3.csv", row.replace("45.00", "40.00"), header=header)
     desk.run("orders", "v3.csv")
     assert "secret-v2.csv" in desk.output.out
     desk.run("orders", "v3.csv", "--replaces", "secret-v2.csv", "--accept")

@@ -30,9 +30,11 @@ def best_account(matches: Sequence[Match], context: Context) -> Match:
         late=all(each.airing.late for each in matches),
     )
     # Live monitoring has the system's clock. Between loggers the earliest is taken, since audio can only come late.
-    clock = min(ranked, key=lambda each: (each.recording != LIVE, context.offset(account, each)))
+    clock = min(ranked, key=lambda each: (each.recording != LIVE, bool(each.slack), context.offset(account, each)))
     if airing.started_at is not None:
-        airing = airing.replace(started_at=round(airing.started_at + context.offset(account, clock), 3))
+        is_from_burst = account.slack and not clock.slack  # the run that heard it as it aired dated it better
+        shift_s = clock.airing.origin - airing.origin if is_from_burst else context.offset(account, clock)
+        airing = airing.replace(started_at=round(airing.started_at + shift_s, 3))
     return replace(account, airing=airing, recording=clock.recording)
 
 
