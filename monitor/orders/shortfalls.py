@@ -56,6 +56,8 @@ class Shortfalls:
     def account_for(self, lots: Sequence[Lot]) -> list[Row]:
         """A row for each spot that the lots still lack."""
         rows = [row for lot in lots if lot.lacking > lot.optional for row in self._rows(lot)]
+        for lot in lots:
+            self._note_unheard_time(lot)
         missed = {lot: short for lot in lots if (short := [row for row in lot.rows if row.status == "missed"])}
         self._note_retractions(missed)
         for row in (row for lot in lots for row in lot.rows):
@@ -92,6 +94,14 @@ class Shortfalls:
             row = Row(line.stream, reference, meta, slot.booked_at, status=status, reason=reason, cause=causes[reason])
             file_row(row, lot, slot, self._clock)
             yield row
+
+    def _note_unheard_time(self, lot: Lot) -> None:
+        """The station may have put a flawed airing right while we were not listening, and the claim must say so."""
+        flawed = [row for row in lot.rows if row.airing and row.status in STATIONS_FAULT]
+        if flawed and not lot.booked_at and not self._proof.is_open(lot):
+            room = sum(self._proof.doubt(lot)) - max(0, lot.count - sum(bool(row.airing) for row in lot.rows))
+            for row in flawed[: max(0, room)]:
+                row.cause = "not all of its time was checked, so it may also have aired whole"
 
     def _note_retractions(self, missed: dict[Lot, list[Row]]) -> None:
         def pools(lot: Lot) -> list[list[Row]]:

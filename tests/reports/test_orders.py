@@ -96,6 +96,15 @@ def test_each_shortfall_has_one_row_with_its_reason(check, events, status, reaso
     assert (row["related"] == events[0].get("id", "none")) == (reason in ("wrong_copy", "outside_window"))
 
 
+@pytest.mark.parametrize("flaw", [CUT, ALTERED])
+def test_a_flawed_airing_says_when_the_spot_may_also_have_aired_whole(check, flaw):
+    events, briefly = [spot("02T07:00", **flaw)], [("fm", "2026-03-02T06:55:00Z", "2026-03-02T07:05:00Z")]
+    [row] = check(events, [line(days="M")], heard=briefly)
+    assert "may also have aired whole" in row["note"]
+    [row] = check(events, [line(days="M")])
+    assert "may also" not in (row["note"] or "")
+
+
 def test_the_station_is_blamed_only_for_what_was_heard_and_looked_for(check):
     briefly = [("fm", "2026-03-02T07:00:00Z", "2026-03-02T07:00:27Z")]
     assert outcomes(check([], [line(days="M")], heard=briefly)) == [("unheard", "not_heard")]
