@@ -152,7 +152,8 @@ def _sums(rows: list[Row]) -> dict[str, Any]:
     sums = total(rows)
     pending, currency = sums.statuses["pending"], next(iter(sums.amounts)) if len(sums.amounts) == 1 else None
     counts = {"ordered": sums.ordered, "delivered": sums.delivered, "short": sums.ordered - sums.delivered - pending}
-    return counts | {"pending": pending, "amount": sums.amount, "currency": currency}
+    counts |= {"unheard": sums.statuses["unheard"], "pending": pending}  # `short` includes what is unheard
+    return counts | {"amount": sums.amount, "currency": currency}
 
 
 def _lines(lines: Sequence[Line], rows: list[Row], clock: Clock) -> list[dict[str, Any]]:

@@ -115,9 +115,9 @@ export async function order({ name, advertiser, offset = 0, ...flags }, signal, 
     heading(name, "Delivered against ordered", chooser, button("How it is read", showReading), button("Excel", save("xlsx")), button("PDF", save("pdf")), button("Download the affidavit", save("html"), ".primary")),
     found.at_risk.slice(0, 20).map((text) => notice("bad", text)),
     found.warnings.length > 0 && h(".findings", found.warnings.map((text) => notice("warn", text))),
-    figures({ Ordered: total.ordered, Delivered: total.delivered, Short: total.short, "Still to come": total.pending || null, Breaches: total.breaches || null, "To invoice": amounts(total.amounts) }),
+    figures({ Ordered: total.ordered, Delivered: total.delivered, Short: total.short - total.unheard, Unheard: total.unheard || null, "Still to come": total.pending || null, Breaches: total.breaches || null, "To invoice": amounts(total.amounts) }),
     !total.short && !total.breaches && (total.delivered ? notice("good", "every spot that is due so far was delivered") : notice("plain", total.pending ? "no spot is due yet" : "nothing is ordered")),
-    total.short > 0 && [h("h2", "Shortfalls"), shortfallsTable(found.shortfalls, path, decide)],
+    total.short > 0 && [h("h2", total.unheard ? "Spots that are short or unheard" : "Shortfalls"), shortfallsTable(found.shortfalls, path, decide)],
     total.breaches > 0 && [h("h2", "Breaches"), breachesTable(found.breaches, path, decide)],
     pages,
     h("h2", "By line"),
@@ -159,7 +159,7 @@ function breachesTable(rows, path, decide) {
 function linesTable(lines) {
   const hasOrders = new Set(lines.map((each) => `${each.order}/${each.advertiser}`)).size > 1;
   const about = (each) => [hasOrders && each.advertiser, hasOrders && each.order, each.stream, each.hours ?? each.booked_for].filter(Boolean).join(" · ");
-  const state = (each) => [each.short > 0 && badge("bad", `${each.short} short`), each.breaches > 0 && badge("warn", `${each.breaches} in breach`), each.pending > 0 && badge("plain", `${each.pending} to come`)];
+  const state = (each) => [each.short > each.unheard && badge("bad", `${each.short - each.unheard} short`), each.unheard > 0 && badge("plain", `${each.unheard} unheard`), each.breaches > 0 && badge("warn", `${each.breaches} in breach`), each.pending > 0 && badge("plain", `${each.pending} to come`)];
   const columns = [
     ["Line", (each) => [`${each.line} · ${each.copy}`, h("small", about(each))], "lead"],
     ["Delivered", (each) => h(".row.level", h(".meter", h("i", { style: { width: percent(each.delivered / each.ordered) } })), h("span.number.count-of", `${each.delivered} of ${each.ordered}`))],
