@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 
 from monitor.alerts.alert import Alert
-from monitor.alerts.flaws import flaw_alert, wants
+from monitor.alerts.flaws import as_wanted, flaw_alert
 from monitor.alerts.outbox import DamagedOutbox, Outbox, outbox_path, replace_text
 from monitor.alerts.receiver import PartlyRefused, Receiver, RetryLater
 from monitor.alerts.receivers import receivers_of, retrying_receivers
@@ -135,8 +135,9 @@ class Dispatcher:
         return [alert] if (alert := flaw_alert(event)) else []
 
     def _post(self, alert: Alert) -> None:
-        for key, receiver in {each.key: each for each in self._receivers if wants(each.interests, alert)}.items():
-            self._queue(key, receiver.label, alert)
+        wanted = {each.key: (each.label, own) for each in self._receivers if (own := as_wanted(each.interests, alert))}
+        for key, (label, own) in wanted.items():
+            self._queue(key, label, own)
 
     def _queue(self, key: str, label: str, alert: Alert) -> None:
         waiting = self._outbox.waiting[key]

@@ -26,6 +26,13 @@ def flaw_alert(event: Event) -> Alert | None:
     return Alert(event.id, event.verdict, None, event.stream, event.time, text, event.started_at, airing=dict(event))
 
 
+def as_wanted(interests: Interests, alert: Alert) -> Alert | None:
+    """The alert as this receiver gets it, if at all. One that has not asked for `short` gets that as an alarm."""
+    if alert.kind == "short" and "short" not in interests.on:
+        alert = alert._replace(kind="alarm", state="began")
+    return alert if wants(interests, alert) else None
+
+
 def wants(interests: Interests, alert: Alert) -> bool:
     if alert.kind not in interests.on or (alert.stream is not None and not _fits(alert.stream, interests.streams)):
         return False

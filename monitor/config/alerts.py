@@ -9,7 +9,8 @@ from monitor.config.limits import between, checked
 from monitor.config.web import split_address
 from monitor.errors import UsageError
 
-KINDS = ("down", "silent", "alarm", "altered", "partial", "short")
+DEFAULT_KINDS = ("down", "silent", "alarm", "altered", "partial")
+KINDS = (*DEFAULT_KINDS, "short")
 _MAILBOX = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9.-]+")
 
 
@@ -63,7 +64,7 @@ def _check_security(name: str) -> None:
 class Interests:
     """Which alerts a receiver gets. In names, `*` is wild."""
 
-    on: tuple[str, ...] = checked(KINDS, _check_kinds)
+    on: tuple[str, ...] = checked(DEFAULT_KINDS, _check_kinds)
     streams: tuple[str, ...] = ("*",)
     references: tuple[str, ...] = ()
     """Those whose flawed airings are told. With none listed, it is every reference that is short enough for a spot."""

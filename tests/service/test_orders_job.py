@@ -16,8 +16,9 @@ ORDER += "1,fm,2026-03-02,2026-03-06,M-F,12:00-12:01,1,spot,45.00\n"
 
 def test_an_unreadable_order_displaces_nothing_and_a_short_line_is_told_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with webhook() as hook:
-        Site(tmp_path, ["spot"]).configure(f'timezone = "UTC"\n[[alerts.webhooks]]\nurl = "{hook.url}"')
+    with webhook() as hook, webhook() as asked:
+        second = f'[[alerts.webhooks]]\nurl = "{asked.url}"\non = ["short"]'
+        Site(tmp_path, ["spot"]).configure(f'timezone = "UTC"\n[[alerts.webhooks]]\nurl = "{hook.url}"\n{second}')
         synth.write_wav(tmp_path / "fm.wav", broadcast(200))
         assert run(["replay", "fm.wav", "--log=state/airings.db", "--start-time=2026-03-02T11:59"]) == 0
         folder, order = OrdersFolder(config := load_config()), tmp_path / "orders/spring-1.csv"
@@ -33,8 +34,11 @@ def test_an_unreadable_order_displaces_nothing_and_a_short_line_is_told_once(tmp
             with open_alerts(config) as alerts:
                 [alert] = short_lines(config, epoch(f"2026-03-0{day}T08:00:00Z")).alerts
                 alerts.tell_once([alert, alert._replace(id=f"last {day}", text="last")])
-                wait_until(lambda day=day: hook.taken and hook.taken[-1]["id"] == f"last {day}")
+                wait_until(lambda day=day: all(f"last {day}" in str(each.taken) for each in (hook, asked)))
     assert [each["text"][:6] for each in hook.taken] == ["Line 1", "last", "last"]
-    assert (hook.taken[0]["kind"], hook.taken[0]["stream"]) == ("short", "fm")
+    assert [(each.taken[0]["kind"], each.taken[0]["stream"]) for each in (hook, asked)] == [
+        ("alarm", "fm"),
+        ("short", "fm"),
+    ]
     order.unlink()
     assert (folder.look(0), folder.alarms()) == (False, ())
