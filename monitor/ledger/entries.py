@@ -35,6 +35,8 @@ class Pass(Struct, frozen=True):
     """It searches the archive."""
     repeats_until: float | None = None
     """Up to when an earlier run had heard the stream live. A server's burst may bring that audio again."""
+    runs_into: dict[str, float] = {}
+    """See `Match.runs_into`."""
 
 
 class Reported(NamedTuple):

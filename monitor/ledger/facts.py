@@ -69,6 +69,8 @@ class Match(_Fact, frozen=True):
     """If its time is uncertain: by how many seconds the airing may have begun earlier, and later."""
     replaces: dict[int, float] = {}
     """The same match in withdrawn replays of the same file: each one's number, and how far the date has moved since."""
+    runs_into: dict[str, float] = {}
+    """The later files of a joined replay in which it goes on: each recording's id, and after how many seconds."""
 
     @property
     def is_entry(self) -> bool:

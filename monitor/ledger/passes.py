@@ -139,7 +139,7 @@ def note_open(entries: Entries, started: Event, source: Pass, is_held: bool = Fa
 
 def _match(entries: Entries, airing: Airing, source: Pass) -> Match:
     match = Match(airing.replace(late=True) if source.is_late else airing, source.id, source.by, source.recording)
-    match = replace(match, searched=source.searched)
+    match = replace(match, searched=source.searched, runs_into=source.runs_into)
     if not source.is_live:
         return replace(match, replaces=recordings.predecessors(entries.log, match))
     if source.repeats_until is not None and airing.at < source.repeats_until - ANNOUNCED_WITHIN_S:

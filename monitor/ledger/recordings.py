@@ -128,7 +128,8 @@ def withdraw(entries: Entries, recording: Recording, by: str, reason: str) -> No
     """Its matches and its time heard no longer count, nor do the searches of it."""
     query = entries.log.query
     entries.add_fact(Withdrawal((recording.number,), by, reason))
-    query("DELETE FROM replays WHERE stream = ? AND recording IN (?, '')", (recording.stream, recording.id))
+    its_jobs = "SELECT key FROM replays WHERE stream = ? AND recording IN (?, '')"
+    query(f"DELETE FROM replays WHERE key IN ({its_jobs})", (recording.stream, recording.id))
     compared = [
         id for (id,) in query("SELECT recording FROM offsets WHERE other = ? AND seconds NOT NULL", (recording.id,))
     ]

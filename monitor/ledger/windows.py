@@ -12,6 +12,7 @@ from monitor.ledger import fact_store
 from monitor.ledger.facts import LIVE, Decision, Match
 from monitor.ledger.reader import LogReader
 from monitor.ledger.resolve.context import Context
+from monitor.ledger.resolve.cutting import what_stands
 from monitor.ledger.resolve.grouping import REACH_S, clusters, extent
 from monitor.ledger.resolve.record import Record
 from monitor.ledger.resolve.records import resolve
@@ -53,12 +54,15 @@ def matches_in(log: LogReader, timeline: str, span: Span) -> Matches:
     )
     matches: list[Match] = [fact_store.checked(log, *row[:3]) for row in rows]
     gone = set()
-    if recordings := {match.recording for match in matches} - {LIVE}:
+    if recordings := {id for match in matches for id in (match.recording, *match.runs_into)} - {LIVE}:
         sql = f"SELECT id FROM recordings WHERE +withdrawn AND id {_IN_JSON}"
         gone = {id for (id,) in log.query(sql, (json.dumps(list(recordings)),))}
     found = Matches([], [], {row[0]: row[3] for row in rows})
     for match, row in zip(matches, rows, strict=True):
-        (found.withdrawn if row[4] or match.recording in gone else found.standing).append(match)
+        if not row[4] and (standing := what_stands(match, gone)):
+            found.standing.append(standing)
+        else:
+            found.withdrawn.append(match)
     return found
 
 

@@ -19,6 +19,7 @@ from monitor.ledger.entries import Entries, Pass, Reported
 from monitor.ledger.facts import Recording
 from monitor.ledger.journal import Journal
 from monitor.ledger.log import EventLog
+from monitor.ledger.resolve.merging import SEAM_S
 from monitor.ledger.spans import Span, merged, without
 from monitor.library.library import Library
 from monitor.replay.jobs import STDIN, Job
@@ -38,6 +39,13 @@ class _Begun(NamedTuple):
     def recording_at(self, moment: float | None) -> Recording:
         starts = [each.started_at or 0 for each in self.recordings]
         return self.recordings[max(0, bisect_right(starts, moment or 0) - 1)]
+
+    def runs_into(self, event: Event) -> dict[str, float]:
+        """The files that begin during an airing, and after how many seconds. An edge is not exact enough to count."""
+        if event.type != "airing.ended" or not event.started_at:
+            return {}
+        after = {each.id: round((each.started_at or 0) - epoch(event.started_at), 3) for each in self.recordings}
+        return {id: seconds for id, seconds in after.items() if 0.001 < seconds < event.end - event.start - SEAM_S}
 
     def reaches_further(self, silence: Event) -> bool:
         """Whether dead air runs on into a file that had not been heard, so that the log has at most a part of it."""
@@ -124,7 +132,8 @@ class ReplayLog:
             if event.type == "stream.gap":
                 moment = epoch(event.ended_at)
             if is_news or not any(start <= moment + 0.001 < end for start, end in begun.heard_before):
-                yield Reported(event, Pass(begun.pass_id, BY, begun.recording_at(moment + 0.001).id, searched))
+                recording = begun.recording_at(moment + 0.001).id
+                yield Reported(event, Pass(begun.pass_id, BY, recording, searched, runs_into=begun.runs_into(event)))
 
     def _checkpoints(self, findings: Findings, begun: _Begun) -> Iterator[Checkpoint]:
         """Cut where one file ends and the next begins, so that each file can be withdrawn by itself."""

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from monitor.audio import synth
 from monitor.events.event import Event
 from monitor.events.times import iso
 from monitor.live.prerolls import Prerolls
-from tests.support.broadcasts import cut, joined, noise, tune, voice
+from tests.support.broadcasts import RATE, cut, joined, noise, tune, voice
 from tests.support.commands import json_lines
 from tests.support.firm import ACME, BOLT, DAY_S, MONDAY, NEW_PRICE, air, timeless
 from tests.support.logs import airing, write_log
@@ -83,6 +84,29 @@ def test_a_misdated_file_moves_when_it_is_joined_to_another(firm):
     assert firm.brief() == [("acme", 15, "complete")]
     assert [(Path(each["path"]).name, each["duration"]) for each in firm.recordings()] == [("a.wav", 10), ("b.wav", 20)]
     assert len(list(Path("state/archive").rglob("*.flac"))) == 2
+
+
+@pytest.mark.parametrize("how", ["withdrawn", "moved"])
+@pytest.mark.parametrize(("gone", "at_s", "unheard"), [(0, 9, (0, 4)), (1, 5, (4, 8))], ids=["first", "second"])
+def test_a_spot_across_joined_files_loses_the_part_whose_file_goes(firm, how, gone, at_s, unheard):
+    audio = air(20, (5, ACME))
+    for name, half in ("a", cut(audio, 0, 9)), ("b", cut(audio, 9)):
+        synth.write_wav(Path(f"{name}.wav"), half, RATE)
+    joining = f"replay a.wav b.wav --join --stream fm --start-time {iso(MONDAY)} --log state/airings.db"
+    firm.run(joining)
+    assert firm.brief() == [("acme", 5, "complete")]
+    if how == "moved":
+        firm.replay("ab"[gone], at_s=DAY_S)
+    else:
+        firm.run(f"recordings --withdraw {firm.recordings()[gone]['id']} --reason wrong")
+    assert firm.brief()[0] == ("acme", at_s, "partial")
+    [lacking] = firm.rows()[0]["differences"]
+    assert lacking["kind"] == "unheard"
+    assert (lacking["ref_start"], lacking["ref_end"]) == pytest.approx(unheard, abs=0.1)
+    firm.run("check")
+    firm.run(joining)
+    assert firm.brief() == [("acme", 5, "complete")]
+    firm.run("check")
 
 
 def test_a_retraction_outlasts_putting_the_clock_right(firm):

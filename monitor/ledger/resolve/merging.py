@@ -72,7 +72,9 @@ def _unheard_by(account: Match, other: Match, context: Context) -> list[Span]:
     if not (other.airing.coverage and (is_in_step(first, second, context) or is_resumed(first, second, context))):
         return []
     blind, others_blind = _blind(account.airing, other.airing), _blind(other.airing, account.airing)
-    return [(start, end) for start, end in without(_spans(blind), _spans(others_blind)) if end - start > INSERTION_S]
+    return [
+        (start, end) for start, end in without(spans_of(blind), spans_of(others_blind)) if end - start > INSERTION_S
+    ]
 
 
 def _blind(airing: Airing, other: Airing) -> list[Difference]:
@@ -105,17 +107,17 @@ def _merged(account: Match, other: Match, context: Context) -> Match:
     gained = _unheard_by(account, other, context)
     differences = [each for each in own.differences if each not in blind]
     moved = zip(new.differences, new.moved(own.start + apart_s - new.start).differences, strict=True)
-    differences += [placed for each, placed in moved if each not in others_blind and within(_spans([each]), gained)]
-    holes = [span for span in within(_spans(blind), _spans(others_blind)) if span[1] - span[0] > SEAM_S]
+    differences += [new_one for each, new_one in moved if each not in others_blind and within(spans_of([each]), gained)]
+    holes = [span for span in within(spans_of(blind), spans_of(others_blind)) if span[1] - span[0] > SEAM_S]
     if is_our_gap:
-        differences += [_placed("unheard", span, own) for span in holes]
+        differences += [placed("unheard", span, own) for span in holes]
     else:
         differences += _break_between(account, other, context)
     differences.sort(key=lambda each: each["ref_start"])
 
-    spans = [(ref_start, ref_end), *_spans(differences)]
+    spans = [(ref_start, ref_end), *spans_of(differences)]
     length_s = max(end for _, end in spans) - min(start for start, _ in spans)
-    coverage = round(1 - sum(end - start for start, end in within(_spans(differences), spans)) / length_s, 3)
+    coverage = round(1 - sum(end - start for start, end in within(spans_of(differences), spans)) / length_s, 3)
     airing = own.replace(
         started_at=None if own.started_at is None else round(own.started_at + start_s, 3),
         start=round(own.start + start_s, 3),
@@ -128,7 +130,7 @@ def _merged(account: Match, other: Match, context: Context) -> Match:
         doubt=own.doubt or new.doubt,
     )
     is_fragment = own.verdict == new.verdict == "fragment" and coverage < 0.5
-    return replace(account, airing=airing.replace(verdict="fragment" if is_fragment else _verdict(airing)))
+    return replace(account, airing=airing.replace(verdict="fragment" if is_fragment else verdict_of(airing)))
 
 
 def _break_between(account: Match, other: Match, context: Context) -> list[Difference]:
@@ -144,7 +146,7 @@ def _break_between(account: Match, other: Match, context: Context) -> list[Diffe
     return [{"kind": "replaced" if is_delayed else "missing"} | {name: round(at, 3) for name, at in edges.items()}]
 
 
-def _verdict(airing: Airing) -> str:
+def verdict_of(airing: Airing) -> str:
     for each in airing.differences:
         is_inside = airing.ref_start < each["ref_start"] and each["ref_end"] < airing.ref_end
         if each["kind"] == "replaced" or (each["kind"] == "missing" and is_inside):
@@ -152,10 +154,10 @@ def _verdict(airing: Airing) -> str:
     return "partial" if airing.differences else "complete"
 
 
-def _placed(kind: str, span: Span, airing: Airing) -> Difference:
+def placed(kind: str, span: Span, airing: Airing) -> Difference:
     start, end = (round(airing.start + (at - airing.ref_start) / airing.tempo, 3) for at in span)
     return {"kind": kind, "ref_start": span[0], "ref_end": span[1], "start": start, "end": end}
 
 
-def _spans(differences: Iterable[Difference]) -> list[Span]:
+def spans_of(differences: Iterable[Difference]) -> list[Span]:
     return [(each["ref_start"], each["ref_end"]) for each in differences]
