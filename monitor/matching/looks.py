@@ -14,11 +14,11 @@ from monitor.matching.aired import Aired
 from monitor.waveform.agreement import Agreement, smoothed
 from monitor.waveform.cells import missing_foreground
 from monitor.waveform.comparison import FRAME_S, MARGIN, Comparison, Measure, Placing, compare, intact_frames
-from monitor.waveform.fades import faded_frames
+from monitor.waveform.fades import faded_frames, turned_down
 from monitor.waveform.paths import edges_of, runs
 from monitor.waveform.sound import RATE, Sound
 from monitor.waveform.spectra import HOP
-from monitor.waveform.words import LEAST_VARIANCE, SURE, WORD_FRAMES, check_words
+from monitor.waveform.words import LEAST_VARIANCE, SURE, TURNED_DOWN, WORD_FRAMES, check_words
 
 TRUST_FRAMES = 13
 LEAST_EVIDENCE = 5.0  # a held note keeps its phase against any other of the same pitch
@@ -276,6 +276,7 @@ def _look_of(
             if reaches_edge and (count := faded_frames(judged.cells, intact, direction)):
                 intact[::direction][:count], changed[::direction][:count] = heard[::direction][:count], False
                 doubts[::direction][:count] = SURE
+        doubts[turned_down(judged.cells, intact)] = TURNED_DOWN
         intact &= ~changed
     figures = times, intact, agreement.explained * intact, agreement.background, power, bits.counts, doubts
     missing = missing_foreground(*judged.cells) if judged.cells else np.zeros((len(intact), 2), np.float32)

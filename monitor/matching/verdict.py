@@ -8,7 +8,7 @@ from monitor.matching.claim import Claim
 from monitor.matching.hearing import Part
 from monitor.matching.looks import contrast_of
 from monitor.waveform.comparison import FRAME_S
-from monitor.waveform.words import DROWNED, MAYBE_CHANGED
+from monitor.waveform.words import DROWNED, MAYBE_CHANGED, TURNED_DOWN
 
 Verdict = Literal["complete", "partial", "altered", "fragment"]
 Kind = Literal["missing", "replaced", "unheard"]
@@ -31,6 +31,7 @@ LOOP_S, LOOP_MISSING, LOOP_EXPLAINED = 5.0, 0.18, 0.45
 DOUBTS = {
     MAYBE_CHANGED: "A word may have been changed at about {} of the reference.",
     DROWNED: "Other sound hides what aired at about {} of the reference.",
+    TURNED_DOWN: "It was turned far down for some seconds around {} of the reference.",
 }
 
 

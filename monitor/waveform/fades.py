@@ -7,7 +7,9 @@ fitted to the first seconds, and the best one tells when the reference began.
 import numpy as np
 
 from monitor.jit import fast_kernel
+from monitor.waveform.agreement import GAIN_FRAMES, smoothed
 from monitor.waveform.cells import BANDS, ONE, Cells, fidelity_of
+from monitor.waveform.paths import runs
 
 LONGEST_FADE = 96  # frames, or 3 s
 MOST_LOST = 56  # frames of it may be too quiet to count as intact by themselves
@@ -16,6 +18,8 @@ ON_TIME, LATE = 8, 22
 # By how much a cut may fit better than a whole fade, in squared errors of usual cells. Codecs drop the faintest sound,
 # so a whole fade often seems to begin a little late.
 TOLERANCE = 35.0
+# A fader that was pulled down, but not shut, leaves the waveform intact and too quiet to hear. This is 18 dB.
+TURNED_DOWN_GAIN = 0.125
 
 _GAINS = np.linspace(0, 1, 9, dtype=np.float32) ** 2  # between which the errors are interpolated
 _FRAMES = np.arange(MOST_LOST + LONGEST_FADE // 2)
@@ -35,6 +39,28 @@ def faded_frames(cells: Cells, intact: np.ndarray, direction: int) -> int:
     errors = _errors(*edge, fidelity_of(*cells, trust)[0])
     whole = errors[(_STARTS <= ON_TIME) & (1.5 * (lost - _STARTS) <= _LENGTHS)].min()
     return lost if whole < errors[(_STARTS >= LATE) | (_LENGTHS == 0)].min() + TOLERANCE else 0
+
+
+def turned_down(cells: Cells, intact: np.ndarray) -> np.ndarray:
+    """The frames in which all that aired was far quieter than in the rest, for longer than a fade lasts."""
+    levels = smoothed(_aired_levels(cells.exposure, cells.weights), GAIN_FRAMES)
+    is_low = intact & (levels < TURNED_DOWN_GAIN * np.quantile(levels[intact], 0.75))
+    for first, end in runs(is_low):
+        is_low[first:end] = end - first > LONGEST_FADE
+    return is_low
+
+
+@fast_kernel
+def _aired_levels(exposure: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each frame, what aired over the reference, in its foreground. A pause keeps the level before it."""
+    levels, level = np.empty(len(weights), np.float32), ONE
+    for frame in range(len(weights)):
+        exposed = total = np.float32(0)
+        for band in range(BANDS):
+            weight = weights[frame, band] ** 2
+            exposed, total = exposed + weight * exposure[frame, band], total + weight
+        levels[frame] = level = min(total / exposed, np.float32(2)) if exposed > 0 else level
+    return levels
 
 
 @fast_kernel

@@ -24,7 +24,7 @@ LEAST_VARIANCE = {"phase": 0.04, "magnitude": 0.2}  # and where the reference do
 SLACK = 0.2  # a cell may fall so far short at no cost, as it does when the gain is a little off
 QUIET_SHARE = 0.2  # of the usual variance is added to each word's, so that a near silence cannot stand out
 
-SURE, MAYBE_CHANGED, DROWNED = range(3)
+SURE, MAYBE_CHANGED, DROWNED, TURNED_DOWN = range(4)
 
 
 def check_words(cells: Cells, intact: np.ndarray, least_variance: float) -> tuple[np.ndarray, np.ndarray]:

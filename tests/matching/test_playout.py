@@ -63,6 +63,21 @@ def test_a_spot_that_is_cut_by_a_second_is_partial_however_it_fades(known, fade_
     assert [each.verdict for each in found] == ["partial", "complete", "partial"]
 
 
+@pytest.mark.parametrize("db", [-25, -50])
+@pytest.mark.parametrize(
+    "gains", [(1, 1, 1, 0, 0, 0), (0, 0, 0, 1, 1, 1), (1, 1, 0, 0, 0, 1)], ids=["end", "start", "middle"]
+)
+def test_a_spot_that_is_turned_far_down_for_seconds_is_not_billed_without_review(known, db, gains):
+    curve = np.interp(np.linspace(0, 5, len(ONE)), range(6), gains)
+    [found] = airings_in(on_air(ONE * 10 ** (db * (1 - curve) / 20)), known)
+    assert found.verdict != "complete" or "turned far down" in found.get("doubt", "")
+
+
+def test_a_spot_that_is_quiet_throughout_or_a_little_quieter_in_part_is_whole(known):
+    found = airings_in(on_air(ONE * 0.03, joined(cut(TWO, 0, 5), cut(TWO, 5) * 0.3)), known)
+    assert [(each.verdict, each.get("doubt")) for each in found] == [("complete", None)] * 2
+
+
 def test_an_abrupt_cut_of_half_a_second_is_no_fade(known):
     assert [each.verdict for each in airings_in(on_air(cut(ONE, 0, 9.5), cut(TWO, 0.5)), known)] == ["partial"] * 2
 
