@@ -171,6 +171,8 @@ def compare_clocks(entries: Entries, stream: str, recording: str, span: Span) ->
         if other == recording:
             continue
         files = sorted(with_ids(log, {recording, other} - {LIVE}), key=lambda each: (each.content, each.started_at))
+        if len(files) == 2 and files[0].path == files[1].path not in ("", "-") and is_at(files[0], files[1].started_at):
+            continue  # two uploads of one logger's file have one clock
         first, second = [LIVE, *(each.id for each in files)][-2:]  # the same way round, whichever came first
         spans = [place_of(log, each)[1] for each in files]
         shared = max(start for start, _ in spans) - MOST_OFFSET_S, min(end for _, end in spans) + MOST_OFFSET_S

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from monitor.events.times import iso
@@ -10,6 +10,8 @@ from monitor.ledger import recordings
 from monitor.ledger.entries import Entries
 from monitor.ledger.facts import LIVE, Recording
 from monitor.ledger.reader import LogReader
+from monitor.ledger.versions import versions_of
+from monitor.ledger.windows import window
 from monitor.replay.jobs import STDIN, Job, Part
 from monitor.replay.playback import Findings
 from monitor.text import counted, storable
@@ -72,7 +74,8 @@ class Placer:
         self._moved += [(old, new) for old in elsewhere]
         return new
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, sought: Mapping[str, str]) -> Iterator[str]:
+        """`sought` has the digest of each reference that the replay looked for, by its name."""
         if self._moved:
             (old, new), more = self._moved[0], len(self._moved) - 1
             others = f", and likewise {counted(more, 'more recording')}" if more else ""
@@ -80,7 +83,7 @@ class Placer:
             yield f"the log had {new.path} at {before}; moved it to {after}{others}"
         if early := next((each for each in self._placed if (each.started_at or 0) > time.time()), None):
             yield f"{early.path} is dated {iso(early.started_at or 0)}, which is still to come"
-        for kind in self._on_other_streams(), self._with_other_clocks():
+        for kind in self._on_other_streams(), self._with_other_clocks(), self._of_replaced_files(sought):
             yield from (warning for warning, _ in zip(kind, range(MOST_WARNINGS), strict=False))
         if self.conflicts:
             yield (
@@ -88,6 +91,24 @@ class Placer:
                 " conflict waits in Review, and is not billed. If the date or the stream was wrong, replay the file at"
                 " its right date, or withdraw it: see `monitor recordings`"
             )
+
+    def _of_replaced_files(self, sought: Mapping[str, str]) -> Iterator[str]:
+        """Only a person knows whether the earlier file of a reference was the copy of its day, or the wrong one."""
+        for each in self._placed:
+            matches = recordings.matches_of(self._log, each)
+            if all(sought.get(match.airing.reference) in (None, match.airing.digest) for match in matches):
+                continue
+            for record in window(self._log, versions_of(self._log), *recordings.place_of(self._log, each)).records():
+                airing, found_as = (
+                    record.airing,
+                    {match.airing.digest for match in (*record.matches, *record.displaced)},
+                )
+                if not record.is_decided and sought.get(airing.reference) not in (None, *found_as):
+                    yield (
+                        f"in {each.path}, an airing of {airing.reference} is of an earlier file of that name, and still"
+                        " counts. If that was the wrong file, retract each of its airings:"
+                        f" `monitor correct {airing.id} --retract --reason TEXT`"
+                    )
 
     def _on_other_streams(self) -> Iterator[str]:
         for new in self._placed:

@@ -65,13 +65,13 @@ class ReplayLog:
         """How many airings the log had already, and how many it corrected."""
         self.placer = Placer(log)
         self._journal, self._log, self._clips = journal, log, clips
-        self._sought = {reference.name: reference.digest for reference in library.references}
+        self.sought = {reference.name: reference.digest for reference in library.references}
         matching = config.matching
         settings = [float(each) for each in (matching.step, matching.max_shift, matching.sensitivity, matching.grace)]
         kept = [
             each and str(each.resolve()) for each in (config.evidence.folder, config.archive and config.archive.folder)
         ]
-        self._search = _digest(__version__, library.method.name, settings, sorted(self._sought.items()), kept)
+        self._search = _digest(__version__, library.method.name, settings, sorted(self.sought.items()), kept)
         self._begun: dict[Job, _Begun] = {}
         self._wanted_clips: dict[str, str] = {}
 
@@ -115,14 +115,14 @@ class ReplayLog:
         placed = self.placer.place(entries, findings)
         for each in placed:
             if each.number > newest:
-                passes.carry_over(entries, each, entries.list_number(self._sought))
+                passes.carry_over(entries, each, entries.list_number(self.sought))
         heard = [span for each in placed for span in recordings.heard_in(self._log, each)]
         if findings.job.parts[0].started_at is None and placed[0].number <= newest:
             heard = [(float("-inf"), float("inf"))]
         return _Begun(os.urandom(8).hex(), placed, heard)
 
     def _reported(self, entries: Entries, events: Sequence[Event], begun: _Begun) -> Iterator[Reported]:
-        searched = entries.list_number(self._sought)
+        searched = entries.list_number(self.sought)
         longer = {event.start for event in events if event.type == "silence.ended" and begun.reaches_further(event)}
         for event in events:
             if not event.started_at and (since := begun.recordings[0].started_at) is not None:
@@ -147,7 +147,7 @@ class ReplayLog:
                 since, until = starts[0], starts[0] + findings.seconds
             for start, end in pairwise([since, *(start for start in starts if since < start < until), until]):
                 recording = begun.recording_at(start).id
-                yield checkpoint._replace(heard_from=start, heard_until=end, recording=recording, sought=self._sought)
+                yield checkpoint._replace(heard_from=start, heard_until=end, recording=recording, sought=self.sought)
 
     def _count(self, entries: Entries, findings: Findings) -> None:
         ended = [event for event in findings.events if event.type == "airing.ended"]

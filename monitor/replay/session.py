@@ -62,7 +62,7 @@ class Session:
             from monitor.archive.from_replay import tidy
 
             tidy(archive, log, self._streams)
-        for warning in self._log.placer.warnings() if self._log else ():
+        for warning in self._log.placer.warnings(self._log.sought) if self._log else ():
             logger.warning("%s", warning)
         if self._log and self._log.repeats:
             logger.info("left out %s that the log has already", counted(self._log.repeats, "airing"))

@@ -22,14 +22,24 @@ def firm(firm):
     return firm
 
 
+def test_a_replay_names_the_airings_of_a_file_that_was_since_replaced(firm):
+    firm.add("acme", 0.9 * ACME)
+    firm.replay("monday")
+    assert "earlier file" not in firm.said
+    firm.add("acme", spot(18, 8))
+    firm.replay("monday")
+    said, [row] = firm.said, firm.rows()
+    assert f"monitor correct {row['id']} --retract" in said
+
+
 def look_again(firm):
     firm.run("search")
     firm.replay("monday")
 
 
-def decoded(reply, rate=RATE):
+def decoded(reply):
     Path("reply.wav").write_bytes(reply.raise_for_status().content)
-    return read_mono(Path("reply.wav"), rate)
+    return read_mono(Path("reply.wav"), RATE)
 
 
 @pytest.mark.parametrize(
@@ -157,11 +167,12 @@ def test_the_two_lanes_are_in_step_after_an_edit(firm, edit):
     with firm.console() as api:
         id = firm.rows()[1]["id"]
         [mark] = api.get(f"airings/{id}").json()["window"]["marks"]
-        lanes = [decoded(api.get(f"airings/{id}/audio", params={"side": side}), 500) for side in ("aired", "reference")]
+        lanes = [decoded(api.get(f"airings/{id}/audio", params={"side": side})) for side in ("aired", "reference")]
     assert (mark["from"], mark["to"]) == pytest.approx((6, 9 if edit == "put in" else 10), abs=0.4)
     for first in 2, 12:
-        stretch = [each[first * 500 :][:1500] for each in lanes]
-        assert max(np.corrcoef(np.roll(stretch[0], lag), stretch[1])[0, 1] for lag in range(-50, 50)) > 0.5
+        one, other = (each[first * RATE :][: 3 * RATE] for each in lanes)
+        near = np.correlate(one, other[RATE // 10 : -RATE // 10])  # at each lag of up to 0.1 s
+        assert near.max() > 0.8 * np.linalg.norm(one) * np.linalg.norm(other)
 
 
 @pytest.mark.parametrize(
