@@ -65,6 +65,8 @@ def read_worksheets(
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _read_workbook(path, data)
     text, guess = decode(data, expected)
+    if "\0" in text.strip("\0") and path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise UnreadableFile(path, f"not a readable {path.suffix} workbook; it is damaged, or another kind of file")
     if guess:
         findings.doubt(Place(), f"read as {guess}; if letters look wrong, save it as CSV UTF-8")
     separators = [each for each in _SEPARATORS if each == "," or each in text]

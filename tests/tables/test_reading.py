@@ -102,6 +102,12 @@ def test_a_bad_table_is_refused_with_the_cause(tmp_path, data, cause):
         read(tmp_path, data)
 
 
+def test_a_workbook_that_is_neither_one_nor_text_is_called_damaged(tmp_path):
+    (path := tmp_path / "order.xlsx").write_bytes(bytes(range(256)) * 9)
+    with pytest.raises(MonitorError, match=r"order.xlsx: not a readable .xlsx workbook"):
+        tables.read_worksheets(path, (), lambda sheet: (), None)
+
+
 def test_the_size_limit_holds_for_packed_workbooks_too(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "MAX_MEGABYTES", 1)
     with zipfile.ZipFile(tmp_path / "packed", "w", zipfile.ZIP_DEFLATED) as packed:
