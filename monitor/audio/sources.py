@@ -36,6 +36,10 @@ def make_source(spec: str, channel: int | None = None, raw: str | None = None, t
         from monitor.audio.pipe import PipeSource
 
         return PipeSource(spec, channel, raw_format, track)
+    if os.path.isdir(spec):
+        raise UsageError(
+            f"{spec!r} is neither a source nor a file, but a folder; for `monitor run`, write folder:{spec}"
+        )
     raise UsageError(f"{without_secrets(spec)!r} is neither a source nor a file: {FORMS}")
 
 

@@ -59,6 +59,8 @@ class StreamSettings:
     """When the machine cannot keep up, the streams with the lowest are dropped first."""
     name_time: str | None = None
     """For a watched folder: how its files' names give their start, as in `%Y%m%d-%H%M`."""
+    timezone: str | None = checked(None, _check_zone)
+    """For a watched folder: the zone of the times in its files' names. None is the config's, when it was first read."""
     settle: float = between(10, 0, 86_400)
     """For a watched folder: the seconds for which a file must stay unchanged to count as finished."""
     overdue: float = between(900, 0, 31 * 86_400)
@@ -289,3 +291,5 @@ def _check_folders(streams: tuple[StreamSettings, ...]) -> None:
             raise UsageError(f"streams[{number}].channel cannot be used with a folder, whose channels are mixed")
         if stream.name_time and not stream.folder:
             raise UsageError(f"streams[{number}].name_time is only for a source that begins with {FOLDER}")
+        if stream.timezone and not stream.folder:
+            raise UsageError(f"streams[{number}].timezone is only for a folder; for all, it belongs at the top")

@@ -36,8 +36,8 @@ def replay(config: Config, stream: StreamSettings, request: Request, on_block: C
     """
     from monitor.archive.from_replay import withdraw_replay
     from monitor.ledger.log import EventLog
+    from monitor.ledger.recordings import CONTENT_DIGITS, copies_of, recordings
     from monitor.ledger.recordings import Replayed as Logged
-    from monitor.ledger.recordings import recordings
 
     def logged_as(file: DatedFile, among: list[Logged]) -> list[Logged]:
         return [each for each in among if file.digest.startswith(each.content) and each.started_at == file.started_at]
@@ -51,6 +51,14 @@ def replay(config: Config, stream: StreamSettings, request: Request, on_block: C
     file, earlier = request.file, request.earlier
     with EventLog(config.log, live=False) as log:
         known = recordings(log, stream=stream.name, withdrawn=True)
+        copies = copies_of(log, file.digest[:CONTENT_DIGITS])
+    current = {each.name for each in config.streams}
+    for copy in copies if not logged_as(file, known) else ():
+        if copy.stream not in current and copy.path == os.path.realpath(file.path):  # as after a change of name
+            raise MonitorError(
+                f"{file.path}: it counts already as the stream {copy.stream}; go back to that name, or run"
+                f" `monitor recordings --withdraw {copy.id} --reason TEXT`"
+            )
     if is_withdrawn(file):
         return logged_as(file, known)[0].duration
     neighbours = [each for each in request.neighbours if not is_withdrawn(each)]

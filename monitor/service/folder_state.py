@@ -64,6 +64,13 @@ class FolderState:
         except OSError as error:
             logger.warning("%s: %s; after a restart, some files will be read again", self._path, error.strerror)
 
+    def latest_zone(self, default: str | None) -> str | None:
+        """The zone in which the latest file's name was read. None is the machine's."""
+        if not self.files:
+            return default
+        zone = next(reversed(self.files.values())).dating.rpartition(" ")[2]
+        return None if zone == "None" else zone
+
     def forget_what_the_log_lacks(self) -> None:
         """The log may have been lost, or put back as it was earlier."""
         from monitor.ledger.reader import LogReader

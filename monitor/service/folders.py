@@ -16,7 +16,7 @@ from monitor.events.status import Status
 from monitor.service import folder_replay
 from monitor.service.folder_state import Request
 from monitor.service.messages import Ready, Report, Setup
-from monitor.text import storable
+from monitor.text import logger, storable
 from monitor.workers.child import Parent
 from monitor.workers.supervisor import PassingAlarm
 from monitor.workers.worker import Worker, WorkerEnded
@@ -83,7 +83,10 @@ class _Watch:
             time.sleep(LEAST_PAUSE_S if finished else pause_s)
 
     def _take_stock(self) -> None:
-        self._status, self._alarms, self._reading_since = self._folder.status(), self._folder.alarms(), None
+        status = self._folder.status()
+        if status.reason and status.reason != self._status.reason:
+            logger.warning("%s is down: %s", status.name, status.reason)
+        self._status, self._alarms, self._reading_since = status, self._folder.alarms(), None
 
     def _replay(self, request: Request) -> float:
         self._reading_since = None

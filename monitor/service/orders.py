@@ -1,7 +1,9 @@
 """The job that takes up orders which are dropped into their folder, and warns of lines that can no longer be met."""
 
+import hashlib
 import math
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +31,8 @@ class _Taken(NamedTuple):
 
 class OrdersFolder:
     def __init__(self, config: Config) -> None:
+        self.doubles: list[str] = []
+        """An alarm for each file that is a copy of another."""
         self._config = config
         self._seen: dict[Path, tuple[int, int]] = {}
         self._taken: dict[Path, _Taken] = {}
@@ -54,12 +58,28 @@ class OrdersFolder:
                 self._taken[path], has_news = _Taken(stamp, mistakes, now), has_news or not mistakes
                 if mistakes and not (taken and taken.mistakes == mistakes):
                     logger.warning("%s", _alarm(mistakes))
+        if self._seen != before:
+            doubles, self.doubles = self.doubles, list(self._find_doubles())
+            for alarm in set(self.doubles) - set(doubles):
+                logger.warning("%s", alarm)
+            has_news |= bool(doubles) and not self.doubles
         return has_news
+
+    def _find_doubles(self) -> Iterator[str]:
+        first_with: dict[bytes, Path] = {}
+        for path in sorted(self._seen, key=lambda path: len(path.name)):
+            with suppress(OSError), path.open("rb") as file:
+                if (first := first_with.setdefault(hashlib.file_digest(file, "sha256").digest(), path)) != path:
+                    yield storable(f"the order {path.name} is a copy of {first.name}, so it is owed twice; remove one")
 
     def alarms(self) -> tuple[str, ...]:
         alarms = [_alarm(taken.mistakes) for _, taken in sorted(self._taken.items()) if taken.mistakes]
         more = len(alarms) - MOST_ALARMS
-        return (*alarms[:MOST_ALARMS], *[f"{counted(more, 'more order')} cannot be read"] * (more > 0))
+        return (
+            *self.doubles[:MOST_ALARMS],
+            *alarms[:MOST_ALARMS],
+            *[f"{counted(more, 'more order')} cannot be read"] * (more > 0),
+        )
 
 
 def _alarm(mistakes: list[str]) -> str:
@@ -90,6 +110,7 @@ def work(parent: Parent, setup: Setup) -> None:
             continue
         has_news = folder.look(now := time.monotonic())
         parent.offer(Report(folder.alarms()))
-        if config.alerts.has_receivers and (has_news or now >= check_at):
+        # While an order is there twice, a line that seems short is no fault of the station's.
+        if config.alerts.has_receivers and not folder.doubles and (has_news or now >= check_at):
             parent.offer(short_lines(config, time.time()))
             check_at = now + CHECK_EVERY_S

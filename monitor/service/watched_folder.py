@@ -27,6 +27,7 @@ NEWEST_SETTLES = 3  # the newest file waits so many times as long, since a logge
 STALLED_UPLOAD_S = 600.0  # how long a file that is shorter than its header says is waited for
 FIRST_RETRY_S, LONGEST_RETRY_S = 30.0, 3600.0  # for a file that could not be replayed and has not changed
 MEETING_S = 10.0  # files that overlap or lie apart by less than this are neighbours
+FUTURE_S = 1800.0  # a file that begins further ahead than this is wrongly dated
 USUAL_LENGTH_S = 3600.0  # of a file, until one has been seen
 MISSING_TOLD_S = 7200.0  # how long the alarm lasts for a file that is missing between two others
 FORGET_AFTER_S = 31 * 86_400.0  # the age at which a file that has left the folder is forgotten
@@ -55,8 +56,16 @@ class WatchedFolder:
         assert stream.name and stream.folder and stream.name_time
         self.name, self.settings, self._folder, self._clock = stream.name, stream, stream.folder, clock
         self._zone = load_zone(config.timezone)
-        self._pattern, self._dating = NamePattern(stream.name_time, self._zone), f"{stream.name_time} {config.timezone}"
         self.state = FolderState(config.log, stream.name)
+        # The config's zone is also that of reports. A change to it must not move what has been recorded.
+        zone = stream.timezone or self.state.latest_zone(config.timezone)
+        self._pattern, self._dating = NamePattern(stream.name_time, load_zone(zone)), f"{stream.name_time} {zone}"
+        self._zone_alarms = []
+        if not stream.timezone and zone != config.timezone:
+            self._zone_alarms.append(
+                f"the names of {self.name}'s files are still read in {zone or 'the zone of this machine'}; give the"
+                " stream a `timezone` of its own, either that one or another to which its airings are to move"
+            )
         self._waiting: dict[str, _Waiting] = {}
         self._strays: dict[str, Stamp] = {}
         self._unreadable: str | None = None
@@ -78,8 +87,9 @@ class WatchedFolder:
                 self._strays[name] = stamp
             else:
                 self._waiting[name] = _Waiting(stamp, now, self._pattern.rough_start(path))
-        if found:
-            for name in [name for name in files.keys() - found.keys() if files[name].ended_at < now - FORGET_AFTER_S]:
+        sizes = {each.stamp[0] for each in self._waiting.values()}  # one of these may be a known file, renamed
+        for name in files.keys() - found.keys() if found else ():
+            if files[name].ended_at < now - FORGET_AFTER_S and files[name].size not in sizes:
                 del files[name]
 
     def finished(self) -> list[str]:
@@ -102,6 +112,8 @@ class WatchedFolder:
             if _stamp_of(path.stat()) != waiting.stamp or self._may_be_stalled(path, waiting):
                 return
             started_at = self._pattern.start_of(path)
+            if started_at > self._clock() + FUTURE_S:
+                raise MonitorError(f"{path}: its time is still to come; see to the logger's clock and its zone")
             with path.open("rb") as content:
                 digest = hashlib.file_digest(content, "sha256").hexdigest()[:32]
             same = next(
@@ -114,9 +126,7 @@ class WatchedFolder:
         except MonitorError as error:
             self._fail(waiting, storable(str(error).replace(str(path), name)))
         else:
-            for other in [other for other, each in files.items() if each.digest == digest]:
-                if not os.path.exists(self._folder / other):  # it was renamed, and its airings have moved with it
-                    del files[other]
+            self._forget_renamed(digest)
             files[name] = Replayed(*waiting.stamp, self._dating, digest, started_at, seconds)
             del self._waiting[name]
             self.state.save()
@@ -146,7 +156,7 @@ class WatchedFolder:
             alarms.append(f"{len(failures) - 3:,} more files of {self.name} are not being replayed")
         for since, until in self._missing():
             alarms.append(f"a file of {self.name} is overdue: none covers {self._local(since)} to {self._local(until)}")
-        return alarms
+        return alarms + self._zone_alarms
 
     def _neighbours(self, name: str, file: DatedFile) -> list[DatedFile]:
         """The replayed files that this one follows on from and leads into, if they are still as they were."""
@@ -164,6 +174,16 @@ class WatchedFolder:
                 ):
                     found[is_before] = DatedFile(self._folder / other, each.started_at, each.digest)
         return list(found.values())
+
+    def _forget_renamed(self, digest: str) -> None:
+        """A renamed file's airings have moved. Its old neighbours were heard with it, so they are heard again."""
+        files = self.state.files
+        for name, old in [(name, each) for name, each in files.items() if each.digest == digest]:
+            if not os.path.exists(self._folder / name):
+                files.pop(name, None)
+                for other, each in list(files.items()):
+                    if min(abs(each.ended_at - old.started_at), abs(each.started_at - old.ended_at)) < MEETING_S:
+                        del files[other]
 
     def _is_done(self, name: str, stamp: Stamp) -> bool:
         return name in self.state.files and self.state.files[name][:3] == (*stamp, self._dating)
@@ -196,7 +216,11 @@ class WatchedFolder:
     def _may_be_stalled(self, path: Path, waiting: _Waiting) -> bool:
         if self._clock() >= waiting.unchanged_since + STALLED_UPLOAD_S:
             return False
-        is_incomplete = not waiting.stamp[0]
+        starts = [each.rough_start or 0 for each in self._waiting.values()]
+        starts += [each.started_at for each in self.state.files.values()]
+        is_incomplete = not waiting.stamp[0] and (waiting.rough_start or 0) >= max(
+            starts
+        )  # it may have just been begun
         with suppress(MonitorError), Recording(path) as recording:
             is_incomplete = recording.is_incomplete
         if is_incomplete:

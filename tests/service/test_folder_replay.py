@@ -40,7 +40,7 @@ class Logger:
             self._watched.take(
                 name, lambda request: replay(self._config, self._watched.settings, request, lambda: None)
             )
-        assert self._watched.alarms() == []
+        assert not self._watched.alarms(), self._watched.alarms()[0]
 
     def rows(self, line):
         self._capsys.readouterr()
@@ -91,9 +91,10 @@ def test_a_file_that_changes_counts_as_it_is_now_unless_it_has_lost_its_end(logg
     logger.upload(0, 5)
     logger.upload(0, 30)
     assert (logger.airings(), len(logger.rows("recordings"))) == (WHOLE[:2], 1)
-    logger.upload(0, 30, broadcast(30, spot=10))  # the wrong station's had been uploaded
-    logger.upload(0, 5)
-    assert (10, "complete") in logger.airings() and (17, "complete") not in logger.airings()
+    logger.upload(0, 30, right := broadcast(30, spot=10))  # the wrong station's had been uploaded
+    assert logger.airings() == [(10, "complete")]
+    logger.upload(0, 12, right)
+    assert logger.airings() == [(10, "complete")]
 
 
 def test_an_equal_file_at_another_time_counts_too_but_a_renamed_one_moves(logger):
@@ -119,3 +120,23 @@ def test_what_a_person_withdrew_stays_withdrawn_and_a_lost_log_is_filled_again(l
     logger.restart()
     logger.upload(40)
     assert logger.airings() == WHOLE
+
+
+def test_the_old_neighbours_of_a_file_that_moves_are_heard_again(logger):
+    first = logger.upload(0)
+    logger.upload(20, 15)
+    assert (17, "complete") in logger.airings()
+    first.rename(first.with_name("20260302-123000.wav"))
+    logger.catch_up()
+    logger.catch_up()
+    assert (20, "partial") in logger.airings() and (17, "complete") not in logger.airings()
+
+
+def test_a_stream_with_a_new_name_does_not_count_the_old_files_again(logger, tmp_path):
+    logger.upload(0, 12)
+    with (tmp_path / "config.toml").open("a") as config:
+        config.write('name = "new"')
+    logger.restart()
+    with pytest.raises(AssertionError, match="it counts already as the stream logger"):
+        logger.catch_up()
+    assert logger.airings() == [(3, "complete")]

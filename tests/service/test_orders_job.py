@@ -40,5 +40,10 @@ def test_an_unreadable_order_displaces_nothing_and_a_short_line_is_told_once(tmp
         ("alarm", "fm"),
         ("short", "fm"),
     ]
+    (copy := order.with_name("spring-1 (1).csv")).write_bytes(order.read_bytes())
+    folder.look(0)
+    assert "spring-1 (1).csv is a copy of spring-1.csv" in folder.alarms()[0]
     order.unlink()
-    assert (folder.look(0), folder.alarms()) == (False, ())
+    copy.unlink()
+    folder.look(0)
+    assert folder.alarms() == ()

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -24,8 +25,9 @@ class Logger:
         self.folder.mkdir()
         self.restart()
 
-    def restart(self, pattern="%Y%m%d-%H%M"):
-        stream = StreamSettings(f"folder:{self.folder}", "am", name_time=pattern)
+    def restart(self, pattern="%Y%m%d-%H%M", own_zone=None, zone=None):
+        self._config = replace(self._config, timezone=zone or self._config.timezone)
+        stream = StreamSettings(f"folder:{self.folder}", "am", name_time=pattern, timezone=own_zone)
         self.watched = WatchedFolder(stream, self._config, lambda: self.now)
 
     def write(self, name, seed=0, seconds=60):
@@ -99,7 +101,6 @@ def test_a_share_that_goes_away_is_down_and_nothing_is_replayed_twice(logger, le
 
 def test_a_file_is_overdue_at_the_end_and_between_two_others(logger):
     logger.write("20260302-1200.wav")
-    logger.write("20270302-1200.wav")  # from a clock that is wrong
     logger.wait(700)
     assert logger.watched.status().state == "up"
     logger.wait(30)
@@ -137,6 +138,7 @@ def test_a_corrected_pattern_dates_the_files_anew(logger):
 
 def test_the_hour_that_comes_twice(tmp_path):
     logger = Logger(tmp_path, "Europe/Berlin")
+    logger.now = epoch("2026-10-26T00:00:00Z")
     first = logger.write("20261025-0200.wav")
     logger.wait()
     logger.write("20261025-0200_1.wav", 1)
@@ -145,3 +147,24 @@ def test_the_hour_that_comes_twice(tmp_path):
     logger.wait()
     assert [at for _, at in logger.replayed] == [epoch("2026-10-25T00:00:00Z"), epoch("2026-10-25T01:00:00Z")]
     assert logger.watched.alarms() == []
+
+
+def test_a_file_from_the_future_and_an_empty_one_raise_alarms(logger):
+    logger.write("20270302-1200.wav")
+    (logger.folder / "20260302-1200.wav").touch()
+    assert logger.wait() == []
+    empty, future = logger.watched.alarms()
+    assert "is empty" in empty and "20270302-1200.wav: its time is still to come" in future
+
+
+def test_only_a_zone_of_the_streams_own_moves_the_past(logger):
+    logger.write("20260302-1200.wav")
+    logger.wait()
+    logger.restart(zone="Europe/Paris")
+    logger.write("20260302-1201.wav", 1)
+    assert logger.wait() == ["20260302-1201.wav"] and "still read in UTC" in logger.watched.alarms()[0]
+    logger.restart(own_zone="UTC")
+    assert (logger.wait(), logger.watched.alarms()) == ([], [])
+    logger.restart(own_zone="Europe/Paris")
+    logger.wait()
+    assert [at - NOON for _, at in logger.replayed] == [0, 60, -3600, -3540]
