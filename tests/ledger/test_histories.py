@@ -7,7 +7,7 @@ from monitor.ledger.resolve import decisions, merging, records
 from monitor.text import logger
 from tests.support import histories, real_histories
 
-ONCE_FAILED = (620, 1455, 1708, 1781, 1992, 2434, 5192, 5758, 7566, 7959, 11399, 18347)
+ONCE_FAILED = (620, 1455, 1708, 1781, 1992, 2434, 5192, 5758, 7566, 7959, 11399, 18347, 108109, 200943)
 
 
 @pytest.mark.parametrize("seeds", [range(100), range(100, 200), ONCE_FAILED], ids=str)

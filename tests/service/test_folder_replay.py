@@ -95,6 +95,8 @@ def test_a_file_that_changes_counts_as_it_is_now_unless_it_has_lost_its_end(logg
     assert logger.airings() == [(10, "complete")]
     logger.upload(0, 12, right)
     assert logger.airings() == [(10, "complete")]
+    logger.upload(0, 5)  # the wrong station's again, which stalls
+    assert (10, "complete") in logger.airings()
 
 
 def test_an_equal_file_at_another_time_counts_too_but_a_renamed_one_moves(logger):

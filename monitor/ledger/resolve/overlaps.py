@@ -10,7 +10,8 @@ from msgspec.structs import replace
 
 from monitor.ledger.facts import BY_HAND, LIVE, Match
 from monitor.ledger.resolve.context import Context
-from monitor.ledger.resolve.grouping import overlap, same_reference
+from monitor.ledger.resolve.grouping import CROSSFADE_S, overlap, same_reference
+from monitor.ledger.resolve.merging import SEAM_S
 from monitor.ledger.resolve.record import Record
 
 LONGEST_SPOT_S = 125.0  # a longer airing is a song or a show, and short items may air within it
@@ -45,6 +46,9 @@ def _clash(one: Record, other: Record, context: Context) -> bool:
     pairs = [(a, b) for a in one.matches for b in other.matches]
     if _is_typed(one) or _is_typed(other):  # a person goes by the time that the record shows, whichever clock gave it
         claims = [(_as_shown(one), _as_shown(other))]
+        shorter_s = min(one.seen.duration, other.seen.duration)
+        if context.shared(*claims[0]) < min(CROSSFADE_S, shorter_s - SEAM_S):
+            return False  # a typed time is not exact, so it may reach into the jingle next to it
     else:
         claims = [(a, b) for a in _telling(one) for b in _telling(other)]
     if not (shared := [context.shared(a, b) for a, b in claims if overlap(a, b, context)]):
