@@ -1,12 +1,11 @@
 """How fast reports are on a large log, and how well and how fast `monitor discover` works.
 
     python benchmarks/reports.py report             a day's report from a log of 5 million airings
-    python benchmarks/reports.py console            the console's pages on the same log
     python benchmarks/reports.py accuracy FOLDER    discovery on the scorecard's clean, fm and mp3 broadcasts
     python benchmarks/reports.py songs              how many whole tracks give an item by themselves
     python benchmarks/reports.py speed FOLDER       discovery on a day of audio made from the scorecard's
 
-FOLDER holds the scorecard's refs/, streams/ and truth.json. The large runs need 6 GB of temporary space.
+FOLDER holds the scorecard's refs/, streams/ and truth.json. The large runs need 11 GB of temporary space.
 """
 
 import argparse
@@ -20,10 +19,7 @@ import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from timeit import timeit
 from typing import NamedTuple
-from urllib.parse import quote
-from urllib.request import urlopen
 
 import corpus
 import numpy as np
@@ -41,7 +37,6 @@ DAY_S = 86_400
 FIRST_DAY = epoch("2025-01-01T00:00:00Z")
 STREAMS, REFERENCES = 100, 2000
 ORDER_HEADER = "line,station,start date,end date,days,window,spots per week,code,rate"
-ADDRESS = "127.0.0.1:18556"
 EDGE_S = 0.5
 RATE = 16_000
 
@@ -90,58 +85,6 @@ def report(work: Path, airings: int, days: int) -> None:
         runs = [monitor(work, *day, *flags.split()) for _ in range(5)]
         lines = runs[0].output.count(b"\n")
         print(f"{flags:40}{statistics.median(run.wall_s for run in runs):6.2f} s, {lines:,} lines")
-
-
-def console(work: Path, airings: int, days: int) -> None:
-    """Each request that a page makes, seven times."""
-    each_day = -(-airings // days)
-    first_day = [made_up_airing(number, FIRST_DAY + DAY_S * number / each_day) for number in range(each_day)]
-    write_log(work / "state/airings.db", first_day, days)
-    write_catalogue(work)
-    day = iso(FIRST_DAY + days // 2 * DAY_S)[:10]
-    (work / "orders").mkdir()
-    lines = (f"{n},station-7,{day},{day},M-Su,6a-10a,5,CODE{n},45" for n in range(20))
-    (work / "orders/a.csv").write_text("\n".join([ORDER_HEADER, *lines]))
-    lists = [
-        "",
-        f"&from={day}",
-        "&stream=station-7",
-        "&reference=*spot-77*",
-        "&advertiser=*ient 7*",
-        "&verdict=altered",
-    ]
-    lists += [
-        "&review=true",
-        "&stream=station-7&reference=*spot-8",
-        "&stream=station-7&verdict=partial",
-        "&reference=*spot*",
-    ]
-    paths = ["status", *(f"airings?newest=true&limit=50{each}" for each in lists), f"airings/{each_day + 5:016x}"]
-    paths += [f"day?stream=station-7&date={day}", "references", "orders/a.csv"]
-    with subprocess.Popen([sys.executable, "-m", "monitor", "serve", "--address", ADDRESS], cwd=work) as server:
-        time.sleep(5)
-        try:
-            for path in paths:
-                times = [
-                    timeit(
-                        lambda path=path: urlopen(f"http://{ADDRESS}/api/v1/{quote(path, '/?&=*')}").read(), number=1
-                    )
-                    for _ in range(7)
-                ]
-                print(
-                    f"{path:75}{1000 * statistics.median(times):6.0f} ms, at most {1000 * max(times):.0f}", flush=True
-                )
-        finally:
-            server.terminate()
-
-
-def write_catalogue(work: Path) -> None:
-    names = [f"client-{spot // 10}/spot-{spot}" for spot in range(REFERENCES)]
-    for name in names:
-        (work / "refs" / name).parent.mkdir(parents=True, exist_ok=True)
-        (work / f"refs/{name}.wav").touch()
-    rows = (f"{name},Client {spot // 10},CODE{spot}" for spot, name in enumerate(names))
-    (work / "refs/catalogue.csv").write_text("\n".join(["reference,advertiser,code", *rows]))
 
 
 def made_up_airing(number: int, started_at: float, spot: int | None = None, streams: int = STREAMS) -> Event:
@@ -264,12 +207,12 @@ def edge_errors(airings: list[tuple[str, float, float]], item: list[dict]) -> li
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     commands = parser.add_subparsers(required=True)
-    parsers = {each: commands.add_parser(each.__name__) for each in (report, console, songs, accuracy, speed)}
+    parsers = {each: commands.add_parser(each.__name__) for each in (report, songs, accuracy, speed)}
     for function, each in parsers.items():
         each.set_defaults(function=function)
         if function in (accuracy, speed):
             each.add_argument("material", metavar="FOLDER", type=lambda text: Path(text).resolve())
-        elif function in (report, console):
+        elif function is report:
             each.add_argument("--airings", type=int, default=5_000_000)
             each.add_argument("--days", type=int, default=365)
     parsers[speed].add_argument("--hours", type=int, default=24)

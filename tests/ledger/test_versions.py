@@ -37,9 +37,9 @@ def look_again(firm):
     firm.replay("monday")
 
 
-def decoded(reply):
+def decoded(reply, rate=RATE):
     Path("reply.wav").write_bytes(reply.raise_for_status().content)
-    return read_mono(Path("reply.wav"), RATE)
+    return read_mono(Path("reply.wav"), rate)
 
 
 @pytest.mark.parametrize(
