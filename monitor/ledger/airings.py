@@ -11,13 +11,13 @@ from monitor.ledger import facts
 from monitor.ledger.airing import Airing
 from monitor.ledger.failures import DamagedLog
 from monitor.ledger.reader import LogReader
+from monitor.ledger.schema import IN_JSON
 from monitor.ledger.spans import Span
 from monitor.ledger.versions import Versions, versions_of
 from monitor.text import storable
 
 _BATCH = 250  # airings read at a time
 _FEW = 200  # values that are quicker to look up one by one than to pick out of all airings
-_IN_JSON = "IN (SELECT value FROM json_each(?))"
 
 
 class Filter(NamedTuple):
@@ -91,7 +91,7 @@ def count_airings(log: LogReader, wanted: Filter, most: int = -1, versions: Vers
 def count_found_late(log: LogReader, digests: Collection[str]) -> int:
     """How many airings of this audio were found in the archive."""
     numbers = [known.number for known in versions_of(log).all.values() if known.digest in digests]
-    sql = f"""SELECT count(*) FROM airings WHERE version {_IN_JSON} AND verdict != 'fragment' AND NOT retracted
+    sql = f"""SELECT count(*) FROM airings WHERE version {IN_JSON} AND verdict != 'fragment' AND NOT retracted
         AND json_extract(json, '$.late') AND json_extract(json, '$.added') IS NULL"""
     return log.query(sql, (json.dumps(numbers),))[0][0]
 
@@ -103,12 +103,12 @@ def last_airing(log: LogReader, version: int) -> Airing | None:
 
 def times_of_versions(log: LogReader, versions: Collection[int]) -> list[tuple[str, Span]]:
     """The timeline and the extent of each of their airings."""
-    sql = f"SELECT timeline, since, until FROM airings CROSS JOIN matches USING (number) WHERE version {_IN_JSON}"
+    sql = f"SELECT timeline, since, until FROM airings CROSS JOIN matches USING (number) WHERE version {IN_JSON}"
     return [(timeline, (since, until)) for timeline, since, until in log.query(sql, (json.dumps(list(versions)),))]
 
 
 def _load(log: LogReader, numbers: Sequence[int], versions: Versions) -> list[Airing]:
-    sql = f"SELECT number, CAST(json AS BLOB), checksum, revision FROM airings WHERE number {_IN_JSON}"
+    sql = f"SELECT number, CAST(json AS BLOB), checksum, revision FROM airings WHERE number {IN_JSON}"
     found = {}
     for number, data, checksum, revision in log.query(sql, (json.dumps(numbers),)) if numbers else ():
         if not isinstance(data, bytes) or zlib.crc32(data) != checksum:
@@ -165,7 +165,7 @@ def _source(wanted: Filter, versions: Versions) -> tuple[str, list[str]]:
         keys = [column for column in keys if column != "verdict"]
     key = None if wanted.to_review else next(iter(keys), None)
     terms = ["to_review" if wanted.to_review else "1" if wanted.retracted else "NOT retracted"]
-    terms += [f"{'' if column == key else '+'}{column} {_IN_JSON}" for column in given]
+    terms += [f"{'' if column == key else '+'}{column} {IN_JSON}" for column in given]
     if key == "verdict":
         terms.append("verdict != 'complete'")
     index = "airings_to_review" if wanted.to_review else f"airings_by_{key or 'time'}"

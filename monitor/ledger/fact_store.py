@@ -12,6 +12,7 @@ from monitor.ledger.facts import ClockOffset, Cut, Decision, Fact, Link, Match, 
 from monitor.ledger.failures import DamagedLog
 from monitor.ledger.reader import LogReader
 from monitor.ledger.resolve.grouping import extent
+from monitor.ledger.schema import IN_JSON
 
 Kind = TypeVar("Kind", bound=Fact)
 _BATCH = 5_000
@@ -91,11 +92,11 @@ def checked(log: LogReader, number: int, data: bytes, checksum: int) -> Any:
 
 def decisions_on(log: LogReader, matches: Collection[int]) -> list[Decision]:
     """Even those that were withdrawn."""
-    sql = "SELECT decision FROM decisions WHERE match IN (SELECT value FROM json_each(?))"
+    sql = f"SELECT decision FROM decisions WHERE match {IN_JSON}"
     return select(log, sql, json.dumps(list(matches)))
 
 
 def withdrawals_of(log: LogReader, numbers: Collection[int]) -> dict[int, int]:
     """For those of these facts that were withdrawn, the number of the withdrawal."""
-    sql = "SELECT fact, withdrawal FROM withdrawn WHERE fact IN (SELECT value FROM json_each(?))"
+    sql = f"SELECT fact, withdrawal FROM withdrawn WHERE fact {IN_JSON}"
     return dict(log.query(sql, (json.dumps(list(numbers)),))) if numbers else {}

@@ -16,7 +16,7 @@ import msgspec
 from monitor.events.event import Event
 from monitor.ledger.database import connect, empty_log, format_of, log_errors
 from monitor.ledger.failures import DamagedLog
-from monitor.ledger.schema import FORMAT, NOT_WITHDRAWN, seal
+from monitor.ledger.schema import FORMAT, IN_JSON, NOT_WITHDRAWN, seal
 from monitor.ledger.spans import Span, merged
 from monitor.text import storable
 
@@ -145,7 +145,7 @@ class LogReader:
 
     def first_and_last_faults(self, streams: Collection[str]) -> list[tuple[float, Fault]]:
         """For each stream that had any: when the first began, and the last one."""
-        each = f"FROM faults WHERE stream IN (SELECT value FROM json_each(?)) AND {NOT_WITHDRAWN} GROUP BY 1"
+        each = f"FROM faults WHERE stream {IN_JSON} AND {NOT_WITHDRAWN} GROUP BY 1"
         names = [json.dumps(list(streams))]
         first = dict(self.query(f"SELECT stream, min(started_at) {each}", names))
         last = self.query(f"SELECT stream, started_at, max(ended_at), reason {each}", names)

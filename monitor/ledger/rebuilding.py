@@ -9,7 +9,7 @@ from monitor.ledger import fact_store, record_store
 from monitor.ledger.facts import Decision, Match
 from monitor.ledger.identities import give_ids
 from monitor.ledger.reader import LogReader
-from monitor.ledger.schema import DERIVED, INDEXES
+from monitor.ledger.schema import DERIVED, IN_JSON, INDEXES
 from monitor.ledger.versions import versions_of
 from monitor.ledger.windows import all_windows
 
@@ -48,7 +48,7 @@ def disagreement(log: LogReader) -> str | None:
     """The first way in which the stored records differ from those that follow from the facts."""
     if how := _index_disagreement(log):
         return how
-    count, sql = 0, "SELECT * FROM airings WHERE number IN (SELECT value FROM json_each(?))"
+    count, sql = 0, f"SELECT * FROM airings WHERE number {IN_JSON}"
     for rows in _rows(log):
         stored = {row[0]: row[:-1] for row in log.query(sql, (json.dumps([row[0] for row in rows]),))}
         count += len(rows)

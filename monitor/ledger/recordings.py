@@ -14,7 +14,7 @@ from monitor.ledger.entries import Entries
 from monitor.ledger.facts import LIVE, ClockOffset, Match, Recording, Withdrawal
 from monitor.ledger.reader import LogReader
 from monitor.ledger.resolve.clocks import MOST_OFFSET_S, Copy, clock_offset
-from monitor.ledger.schema import NOT_WITHDRAWN, UNKNOWN_LIST
+from monitor.ledger.schema import IN_JSON, NOT_WITHDRAWN, UNKNOWN_LIST
 from monitor.ledger.searched import was_searched
 from monitor.ledger.spans import Span, merged
 from monitor.ledger.windows import matches_in
@@ -82,7 +82,7 @@ def recordings(
 
 
 def with_ids(log: LogReader, ids: Collection[str]) -> list[Recording]:
-    sql = "SELECT number FROM recordings WHERE id IN (SELECT value FROM json_each(?))"
+    sql = f"SELECT number FROM recordings WHERE id {IN_JSON}"
     return fact_store.select(log, sql, json.dumps(list(ids)))
 
 

@@ -13,6 +13,7 @@ from monitor.ledger.facts import Link
 from monitor.ledger.identities import choose_ids, give_ids
 from monitor.ledger.resolve.grouping import REACH_S
 from monitor.ledger.resolve.record import Record
+from monitor.ledger.schema import IN_JSON
 from monitor.ledger.spans import merged
 from monitor.ledger.windows import window
 
@@ -83,14 +84,14 @@ def _resolve(entries: Entries) -> _Resolved:
             records += found._replace(clusters=unseen).records()
             numbers.update(match.number for cluster in (*unseen, found.withdrawn) for match in cluster)
             links |= found.links
-    sql = "SELECT * FROM airings WHERE number IN (SELECT value FROM json_each(?))"
+    sql = f"SELECT * FROM airings WHERE number {IN_JSON}"
     return _Resolved(records, links, {row[0]: row[:-1] for row in entries.log.query(sql, (json.dumps(list(numbers)),))})
 
 
 def _give_ids(entries: Entries, resolved: _Resolved) -> None:
     query, links = entries.log.query, resolved.links
     current = {row[1] for row in resolved.old_rows.values()}
-    on_air = "SELECT id FROM open_airings WHERE id IN (SELECT value FROM json_each(?)) AND held IS NULL"
+    on_air = f"SELECT id FROM open_airings WHERE id {IN_JSON} AND held IS NULL"
     linked = json.dumps([links[match.number] for match in entries.new_matches if match.number in links])
     current.update(id for (id,) in query(on_air, (linked,)) if told_of(entries.log, id).has_started)
     ids = choose_ids(

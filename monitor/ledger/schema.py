@@ -109,6 +109,8 @@ INDEXES = {
     "lists_by_members": "lists (members)",
 }
 
+IN_JSON = "IN (SELECT value FROM json_each(?))"
+"""A test against a list, which is passed as one JSON parameter."""
 NOT_WITHDRAWN = "recording NOT IN (SELECT id FROM recordings WHERE withdrawn = 1)"
 """The condition under which a row that has a `recording` counts."""
 

@@ -16,14 +16,13 @@ from monitor.ledger.resolve.cutting import what_stands
 from monitor.ledger.resolve.grouping import REACH_S, clusters, extent
 from monitor.ledger.resolve.record import Record
 from monitor.ledger.resolve.records import resolve
-from monitor.ledger.schema import NOT_WITHDRAWN
+from monitor.ledger.schema import IN_JSON, NOT_WITHDRAWN
 from monitor.ledger.searched import was_searched
 from monitor.ledger.spans import Span
 from monitor.ledger.versions import Versions
 
 LONGEST_S = 86_400.0  # no airing lasts longer
 _BATCH = 4_000  # matches at a time, when a whole timeline is read
-_IN_JSON = "IN (SELECT value FROM json_each(?))"
 
 
 class Matches(NamedTuple):
@@ -55,7 +54,7 @@ def matches_in(log: LogReader, timeline: str, span: Span) -> Matches:
     matches: list[Match] = [fact_store.checked(log, *row[:3]) for row in rows]
     gone = set()
     if recordings := {id for match in matches for id in (match.recording, *match.runs_into)} - {LIVE}:
-        sql = f"SELECT id FROM recordings WHERE +withdrawn AND id {_IN_JSON}"
+        sql = f"SELECT id FROM recordings WHERE +withdrawn AND id {IN_JSON}"
         gone = {id for (id,) in log.query(sql, (json.dumps(list(recordings)),))}
     found = Matches([], [], {row[0]: row[3] for row in rows})
     for match, row in zip(matches, rows, strict=True):
@@ -101,7 +100,7 @@ def _touches(match: Match, span: Span) -> bool:
 
 def _context(log: LogReader, versions: Versions, matches: Collection[Match]) -> Context:
     numbers = json.dumps([number for match in matches for number in (match.number, *match.replaces)])
-    standing = f"FROM decisions WHERE match {_IN_JSON} AND decision NOT IN (SELECT fact FROM withdrawn)"
+    standing = f"FROM decisions WHERE match {IN_JSON} AND decision NOT IN (SELECT fact FROM withdrawn)"
     about: dict[int, list[int]] = defaultdict(list)
     for decision_number, match_number in log.query(f"SELECT decision, match {standing}", (numbers,)):
         about[decision_number].append(match_number)
@@ -112,7 +111,7 @@ def _context(log: LogReader, versions: Versions, matches: Collection[Match]) -> 
             decisions[number].append(decision)
     offsets = {}
     if recordings := {match.recording for match in matches} - {LIVE}:
-        sql = f"SELECT * FROM offsets WHERE other {_IN_JSON} AND seconds NOT NULL AND {NOT_WITHDRAWN}"
+        sql = f"SELECT * FROM offsets WHERE other {IN_JSON} AND seconds NOT NULL AND {NOT_WITHDRAWN}"
         for recording, other, seconds in log.query(sql, (json.dumps(list(recordings)),)):
             offsets[recording, other], offsets[other, recording] = seconds, -seconds
     withdrawn = fact_store.withdrawals_of(log, [cut.number for cut in versions.cuts])

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 from monitor.events.times import iso
@@ -84,7 +85,7 @@ class Placer:
         if early := next((each for each in self._placed if (each.started_at or 0) > time.time()), None):
             yield f"{early.path} is dated {iso(early.started_at or 0)}, which is still to come"
         for kind in self._on_other_streams(), self._with_other_clocks(), self._of_replaced_files(sought):
-            yield from (warning for warning, _ in zip(kind, range(MOST_WARNINGS), strict=False))
+            yield from islice(kind, MOST_WARNINGS)
         if self.conflicts:
             yield (
                 f"{counted(self.conflicts, 'airing')} found where the log has something else. Each such"
@@ -99,10 +100,8 @@ class Placer:
             if all(sought.get(match.airing.reference) in (None, match.airing.digest) for match in matches):
                 continue
             for record in window(self._log, versions_of(self._log), *recordings.place_of(self._log, each)).records():
-                airing, found_as = (
-                    record.airing,
-                    {match.airing.digest for match in (*record.matches, *record.displaced)},
-                )
+                airing = record.airing
+                found_as = {match.airing.digest for match in (*record.matches, *record.displaced)}
                 if not record.is_decided and sought.get(airing.reference) not in (None, *found_as):
                     yield (
                         f"in {each.path}, an airing of {airing.reference} is of an earlier file of that name, and still"

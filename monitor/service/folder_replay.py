@@ -13,7 +13,6 @@ from monitor.text import logger
 from monitor.workers.child import Parent
 
 BY = "monitor run"
-NO_PERSON = (BY, "monitor replay")
 SAME_LENGTH_S = 1.0
 STUCK_AFTER_S = 300.0  # for one block of audio. The first may have to wait until the kernels are compiled.
 
@@ -38,6 +37,7 @@ def replay(config: Config, stream: StreamSettings, request: Request, on_block: C
     from monitor.ledger.log import EventLog
     from monitor.ledger.recordings import CONTENT_DIGITS, copies_of, recordings
     from monitor.ledger.recordings import Replayed as Logged
+    from monitor.replay.placing import BY as REPLAY_BY
 
     def logged_as(file: DatedFile, among: list[Logged]) -> list[Logged]:
         return [each for each in among if file.digest.startswith(each.content) and each.started_at == file.started_at]
@@ -45,7 +45,7 @@ def replay(config: Config, stream: StreamSettings, request: Request, on_block: C
     def is_withdrawn(file: DatedFile) -> bool:
         same = logged_as(file, known)
         return all(each.withdrawal for each in same) and any(
-            each.withdrawal and each.withdrawal.by not in NO_PERSON for each in same
+            each.withdrawal and each.withdrawal.by not in (BY, REPLAY_BY) for each in same
         )
 
     file, earlier = request.file, request.earlier
